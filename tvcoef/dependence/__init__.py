@@ -1,0 +1,1 @@
+"""How errors depend on each other: local covariances and the error model."""

@@ -1,0 +1,1 @@
+"""Test statistics, their calibrations, bands and prediction intervals."""

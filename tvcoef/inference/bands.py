@@ -1,0 +1,108 @@
+"""Confidence bands around the jackknife-corrected paths."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tvcoef._typing import Array, Seed
+from tvcoef.dependence.error_model import ErrorModel
+from tvcoef.inference.calibration import critical_value
+from tvcoef.inference.resampling import Batch, PathErrors, resampler
+from tvcoef.smoothing.grid import Grid
+from tvcoef.smoothing.partial import PartialRegression
+
+#: The jackknife 2 beta(b / sqrt 2) - beta(b) cancels the bias of order b^2.
+SHRINK = 2**-0.5
+_MIN_SCALE_DRAWS = 500
+_REFITS = 32
+_REFIT_VALUES = 400_000
+
+
+class Band(NamedTuple):
+    """The (varying, n) centre and half-width of the bands."""
+
+    centre: Array
+    half_width: Array
+
+
+def band(
+    regression: PartialRegression,
+    errors: ErrorModel,
+    y: Array,
+    *,
+    alpha: float,
+    simultaneous: bool,
+    draws: int,
+    rng: Seed,
+) -> Band:
+    """Scale by the smoothed error model; calibrate by studentised wild draws."""
+    generator = np.random.default_rng(rng)
+    grid = Grid.coarse(regression.times, regression.bandwidth)
+    wide, narrow = PathErrors(regression, grid), PathErrors(regression, grid, SHRINK)
+
+    def jackknife(batch: Batch) -> Array:
+        return 2 * narrow(batch) - wide(batch)
+
+    count = max(draws, _MIN_SCALE_DRAWS)
+    smooth_batches = resampler(regression, errors.smoothed).batches(count, generator)
+    variance = sum((jackknife(batch) ** 2).sum(axis=1) for batch in smooth_batches)
+    scale = np.sqrt(variance / count)
+
+    rescaled = scale[:, None] * _scale_noise(regression, errors, grid, generator)
+    ratios, done = [], 0
+    for batch in resampler(regression, errors).batches(draws, generator):
+        drawn = jackknife(batch)
+        these = np.arange(done, done + drawn.shape[1])
+        ratio = np.abs(drawn) / rescaled.take(these, axis=1, mode="wrap")
+        ratios.append(ratio.max(axis=-1) if simultaneous else _thin(ratio))
+        done += len(these)
+    multiple = critical_value(np.concatenate(ratios, axis=1), alpha)
+
+    rest = (y - regression.constants(y[None])[:, 0] @ regression.fixed)[None]
+    centre = 2 * narrow.smoother.fit(rest).level - wide.smoother.fit(rest).level
+    half_width = grid.interpolate(multiple[:, None] * scale, regression.times)
+    return Band(centre[:, 0], half_width)
+
+
+def _thin(ratios: Array) -> Array:
+    """Pool each draw's ratios over at most about 100 nodes."""
+    step = max(ratios.shape[-1] // 100, 1)
+    return ratios[..., ::step].reshape(len(ratios), -1)
+
+
+def _scale_noise(
+    regression: PartialRegression,
+    errors: ErrorModel,
+    grid: Grid,
+    rng: np.random.Generator,
+) -> Array:
+    """Draw (varying, refits, nodes) ratios of an estimated scale to the true one.
+
+    The scale is uncertain through the smoothed innovation variance and through
+    the autoregression's coefficients. Ratios come in reciprocal pairs.
+    """
+    count = min(max(_REFIT_VALUES // regression.nobs, 1), _REFITS)
+    smooth, volatility = errors.smoothed, errors.volatility
+    excess = (errors.shocks / smooth.shocks) ** 2 - 1
+    noise = excess * rng.standard_normal((count, regression.nobs))
+    log_variance = volatility.windows.mean(noise)[None]
+    if errors.dynamics.order:
+        design = regression.layout.design
+        weights = design.basis.T @ design.z
+
+        def log_long_run(coefficients: Array) -> Array:
+            dynamics = errors.dynamics.with_coefficients(coefficients)
+            loadings = replace(smooth, dynamics=dynamics).loadings(weights)
+            return np.log(volatility.windows.mean(loadings**2))
+
+        # Central differences along each principal direction of sampling error.
+        fitted = errors.dynamics.coefficients
+        root = errors.dynamics.sampling_root(errors.standardised)
+        slopes = np.array(
+            [(log_long_run(fitted + d) - log_long_run(fitted - d)) / 2 for d in root.T]
+        )
+        shifts = rng.standard_normal((count, len(fitted)))
+        log_variance = log_variance + np.einsum("rd,djt->jrt", shifts, slopes)
+    half = volatility.grid.interpolate(log_variance / 2, grid.times)
+    return np.exp(np.concatenate([half, -half], axis=1))

@@ -1,0 +1,159 @@
+"""Null distributions of Delta_n."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from hashlib import sha256
+
+import numpy as np
+
+from tvcoef._progress import track
+from tvcoef._typing import Array, Seed
+from tvcoef.dependence.covariance import Tuning
+from tvcoef.inference.evidence import Evidence
+from tvcoef.inference.resampling import DirectResampler, PathErrors, is_long, resampler
+from tvcoef.inference.statistic import WEIGHTS, Hypothesis, Statistic, Weight
+from tvcoef.smoothing.kernels import Kernel
+from tvcoef.smoothing.partial import Layout
+
+#: Gives the (hypotheses, draws) null draws, or None for the standard normal.
+Calibration = Callable[[Evidence, Sequence[Hypothesis], int, Seed], Array | None]
+
+_POOLED_VALUES = 400_000
+
+
+def bootstrap(
+    evidence: Evidence, hypotheses: Sequence[Hypothesis], draws: int, rng: Seed
+) -> Array:
+    """Recompute the studentised statistic on errors from the error model.
+
+    In a long series the covariance estimate is all but independent of the
+    paths, so a small pool of full-length estimates serves the binned draws.
+    """
+    generator = np.random.default_rng(rng)
+    regression, grid = evidence.regression, evidence.coarse_grid
+    statistics = [evidence.statistic(h, grid) for h in hypotheses]
+    path_errors = PathErrors(regression, grid)
+    pools = _pools(evidence, statistics, generator) if is_long(regression) else []
+    null, done = np.empty((len(hypotheses), draws)), 0
+    for batch in resampler(regression, evidence.errors).batches(draws, generator):
+        paths = path_errors(batch)
+        these = np.arange(done, done + paths.shape[1])
+        residuals = None if batch.errors is None else regression.residuals(batch.errors)
+        for i, statistic in enumerate(statistics):
+            if residuals is None:
+                sandwich = pools[i].take(these, axis=2, mode="wrap")
+            else:
+                sandwich = statistic.sandwich(residuals)
+            deviations = statistic.deviations(paths, simulated=True)
+            null[i, these] = statistic(deviations, sandwich)
+        done += len(these)
+    return null
+
+
+def _pools(
+    evidence: Evidence, statistics: list[Statistic], rng: np.random.Generator
+) -> list[Array]:
+    regression = evidence.regression
+    count = -(-_POOLED_VALUES // regression.nobs)
+    parts = []
+    for batch in DirectResampler(regression, evidence.errors).batches(count, rng):
+        assert batch.errors is not None
+        residuals = regression.residuals(batch.errors)
+        parts.append([statistic.sandwich(residuals) for statistic in statistics])
+    return [np.concatenate(pool, axis=2) for pool in zip(*parts, strict=True)]
+
+
+@dataclass(frozen=True)
+class _Pivot:
+    """All that the paper's simulation depends on."""
+
+    times: Array = field(compare=False)
+    times_digest: bytes
+    width: int
+    bandwidth: float
+    kernel: Kernel
+    cov_type: str
+    tuning: Tuning
+    rank: int
+    estimated: bool
+    weights: tuple[Weight, ...]
+
+
+def simulation(
+    evidence: Evidence, hypotheses: Sequence[Hypothesis], draws: int, rng: Seed
+) -> Array:
+    """Recompute the statistic on independent normal y and x (section 4.2).
+
+    Tuning that was left to the data is chosen afresh in each draw. The draws
+    do not depend on the data, so those for an integer seed are remembered.
+    """
+    regression = evidence.regression
+    simulate = _remembered if isinstance(rng, int) else _simulate
+    null = []
+    for hypothesis in hypotheses:
+        weights = WEIGHTS if hypothesis.weight in WEIGHTS else (hypothesis.weight,)
+        pivot = _Pivot(
+            times=regression.times,
+            times_digest=sha256(regression.times.tobytes()).digest(),
+            width=int(regression.varying.sum()),
+            bandwidth=regression.bandwidth,
+            kernel=regression.layout.kernel,
+            cov_type=evidence.cov_type,
+            tuning=evidence.tuning,
+            rank=len(hypothesis.rows),
+            estimated=hypothesis.value is None,
+            weights=weights,
+        )
+        null.append(simulate(pivot, draws, rng)[weights.index(hypothesis.weight)])
+    return np.array(null)
+
+
+def _simulate(pivot: _Pivot, draws: int, rng: Seed) -> Array:
+    generator = np.random.default_rng(rng)
+    value = None if pivot.estimated else np.zeros(pivot.rank)
+    hypothesis = Hypothesis(np.eye(pivot.rank, pivot.width), value, pivot.weights[0])
+    varying = np.ones(pivot.width, dtype=bool)
+    null = np.empty((len(pivot.weights), draws))
+    for draw in track(range(draws), "Simulating"):
+        sample = generator.standard_normal((pivot.width + 1, len(pivot.times)))
+        layout = Layout(sample[1:], pivot.times, varying, pivot.kernel, "average")
+        fit = Evidence(layout.at(pivot.bandwidth), sample[0], pivot.cov_type, pivot.tuning)
+        statistics = [
+            fit.statistic(replace(hypothesis, weight=weight), fit.grid)
+            for weight in pivot.weights
+        ]
+        deviations = statistics[0].deviations(fit.paths)
+        sandwich = statistics[0].sandwich(fit.residuals[None])
+        null[:, draw] = [statistic(deviations, sandwich)[0] for statistic in statistics]
+    return null
+
+
+_remembered = lru_cache(maxsize=64)(_simulate)
+
+
+def asymptotic(
+    evidence: Evidence, hypotheses: Sequence[Hypothesis], draws: int, rng: Seed
+) -> None:
+    """Draw nothing: in the limit Delta_n is standard normal (Theorem 3.2)."""
+
+
+CALIBRATIONS: dict[str, Calibration] = {
+    "bootstrap": bootstrap,
+    "simulation": simulation,
+    "asymptotic": asymptotic,
+}
+
+
+def exceedance(statistic: float, null_draws: Array) -> float:
+    """Give the Monte Carlo p-value, which counts the data as one more draw."""
+    return float((1 + np.sum(null_draws >= statistic)) / (1 + len(null_draws)))
+
+
+def critical_value(null_draws: Array, alpha: float) -> Array:
+    """Give the value, along the last axis, that a statistic with p <= alpha exceeds."""
+    count = null_draws.shape[-1]
+    rank = count - int(alpha * (count + 1) + 1e-9)
+    if rank >= count:
+        return np.full(null_draws.shape[:-1], np.inf)
+    return np.partition(null_draws, rank, axis=-1)[..., rank]

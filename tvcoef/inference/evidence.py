@@ -1,0 +1,79 @@
+"""A fit together with all that tests and bands need to know about it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from tvcoef._typing import Array
+from tvcoef.dependence.covariance import CovarianceEstimator, Tuning
+from tvcoef.dependence.error_model import ErrorModel
+from tvcoef.dependence.prewhitened import Prewhitened
+from tvcoef.dependence.truncated import Truncated
+from tvcoef.inference.resampling import is_long
+from tvcoef.inference.statistic import Hypothesis, Statistic
+from tvcoef.smoothing.grid import Grid
+from tvcoef.smoothing.partial import PartialRegression
+
+COVARIANCES: dict[str, type[CovarianceEstimator]] = {
+    estimator.name: estimator for estimator in (Prewhitened, Truncated)
+}
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One response under one estimator. Each part is computed on first use.
+
+    A fit that sets more terms free than its `parent` shares the parent's error
+    model, so that all tests are calibrated on the same simulated errors.
+    """
+
+    regression: PartialRegression
+    y: Array
+    cov_type: str
+    tuning: Tuning
+    parent: "Evidence | None" = None
+
+    @cached_property
+    def residuals(self) -> Array:
+        """The residuals of the fit."""
+        return self.regression.residuals(self.y[None])[0]
+
+    @cached_property
+    def errors(self) -> ErrorModel:
+        """The model from which errors are simulated."""
+        if self.parent is not None:
+            return self.parent.errors
+        return ErrorModel.fit(self.regression, self.residuals)
+
+    @cached_property
+    def covariance(self) -> CovarianceEstimator:
+        """The tuned local covariances of the varying columns."""
+        estimator = COVARIANCES[self.cov_type]
+        return estimator(self.regression.smoother, self.residuals, self.tuning)
+
+    @cached_property
+    def coarse_grid(self) -> Grid:
+        """The grid on which draws are evaluated."""
+        return Grid.coarse(self.regression.times, self.regression.bandwidth)
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The grid of the observed statistic: every row, unless the series is long."""
+        if is_long(self.regression):
+            return self.coarse_grid
+        return Grid.full(self.regression.times, self.regression.bandwidth)
+
+    @cached_property
+    def paths(self) -> Array:
+        """The (varying, 1, nodes) paths on `grid`."""
+        constants = self.regression.constants(self.y[None])[:, 0]
+        return self.regression.second_stage(self.y, constants, self.grid.times).level
+
+    def statistic(self, hypothesis: Hypothesis, grid: Grid) -> Statistic:
+        """Set up Delta_n on a grid."""
+        return Statistic(hypothesis, self.covariance, grid, self.regression.bandwidth)
+
+    def observed(self, hypothesis: Hypothesis) -> float:
+        """Give Delta_n for the data."""
+        statistic = self.statistic(hypothesis, self.grid)
+        sandwich = statistic.sandwich(self.residuals[None])
+        return float(statistic(statistic.deviations(self.paths), sandwich)[0])

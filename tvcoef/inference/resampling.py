@@ -1,0 +1,140 @@
+"""Draws of the estimation error of the paths, under the error model.
+
+The estimator is linear, so its error is the estimator applied to simulated
+errors. A short series passes each draw through the smoother. A long one draws
+only the sums over a few bins a bandwidth, at a cost that does not grow with n.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from tvcoef._progress import track
+from tvcoef._typing import Array
+from tvcoef.dependence.error_model import ErrorModel
+from tvcoef.smoothing import stacked
+from tvcoef.smoothing.grid import Grid
+from tvcoef.smoothing.local import DENSE_ROWS, LocalLinear
+from tvcoef.smoothing.partial import PartialRegression
+from tvcoef.smoothing.running import slabs
+from tvcoef.smoothing.windows import Windows, run_edges
+
+BINS_PER_BANDWIDTH = 50
+#: Binning needs half a window to be long beside the memory of the errors.
+MIN_BINNED_WINDOW = 250
+_BATCH_VALUES = 1_500_000
+
+
+class Batch(NamedTuple):
+    """Some draws: sums of z e at `times`, the constants, and any full errors."""
+
+    times: Array
+    scores: Array
+    constants: Array
+    errors: Array | None
+
+
+class Resampler(ABC):
+    """Draws what the estimator needs of simulated errors, in batches."""
+
+    def __init__(self, regression: PartialRegression, errors: ErrorModel) -> None:
+        self.regression, self.errors = regression, errors
+        self.z = np.empty((0, regression.nobs))
+        if regression.varying.any():
+            self.z = regression.layout.design.z
+
+    def batches(self, draws: int, rng: np.random.Generator) -> Iterator[Batch]:
+        """Yield `draws` draws. They do not depend on how they are batched."""
+        size = max(_BATCH_VALUES // (self._length * max(len(self.z), 3)), 1)
+        for part in track(list(slabs(0, draws, size)), "Resampling"):
+            yield self._draw(part.stop - part.start, rng)
+
+    @property
+    @abstractmethod
+    def _length(self) -> int: ...
+
+    @abstractmethod
+    def _draw(self, count: int, rng: np.random.Generator) -> Batch: ...
+
+
+class DirectResampler(Resampler):
+    """Simulates every error."""
+
+    @property
+    def _length(self) -> int:
+        return self.regression.nobs
+
+    def _draw(self, count: int, rng: np.random.Generator) -> Batch:
+        errors = self.errors.simulate(rng.standard_normal((count, self._length)))
+        constants = self.regression.constant_weights @ errors.T
+        return Batch(self.regression.times, self.z[:, None] * errors, constants, errors)
+
+
+class BinnedResampler(Resampler):
+    """Draws the sums over bins, which are independent when written in innovations."""
+
+    @property
+    def _length(self) -> int:
+        return len(self._bins[0])
+
+    def _draw(self, count: int, rng: np.random.Generator) -> Batch:
+        centres, roots = self._bins
+        noise = rng.standard_normal((count, *roots.shape[:2]))
+        sums = (roots @ noise.transpose(1, 2, 0)).transpose(1, 2, 0)
+        scores, constants = np.split(sums, [len(self.z)])
+        return Batch(centres, np.ascontiguousarray(scores), constants.sum(axis=-1), None)
+
+    @cached_property
+    def _bins(self) -> tuple[Array, Array]:
+        """The centre of each bin, and a root of the covariance of its sums."""
+        times = self.regression.times
+        width = min(self.regression.bandwidth, 0.5) / BINS_PER_BANDWIDTH
+        edges = run_edges(times // width)
+        weights = np.vstack([self.z, self.regression.constant_weights])
+        loadings = self.errors.loadings(weights)
+        roots = np.zeros((len(edges) - 1, len(weights), len(weights)))
+        for root, (start, stop) in zip(roots, pairwise(edges), strict=True):
+            lower = np.linalg.qr(loadings[:, start:stop].T, mode="r").T
+            root[:, : lower.shape[1]] = lower * np.copysign(1, lower.diagonal())
+        return np.add.reduceat(times, edges[:-1]) / np.diff(edges), roots
+
+
+def is_long(regression: PartialRegression) -> bool:
+    """Tell whether draws are made by bins."""
+    window = regression.nobs * regression.bandwidth
+    return regression.nobs > DENSE_ROWS and window >= MIN_BINNED_WINDOW
+
+
+def resampler(regression: PartialRegression, errors: ErrorModel) -> Resampler:
+    """Choose the route that suits the length of the series."""
+    route = BinnedResampler if is_long(regression) else DirectResampler
+    return route(regression, errors)
+
+
+class PathErrors:
+    """Turns a batch into the (varying, draws, nodes) errors of the paths."""
+
+    def __init__(
+        self, regression: PartialRegression, grid: Grid, shrink: float = 1.0
+    ) -> None:
+        layout, self.at = regression.layout, grid.times
+        bandwidth = shrink * regression.bandwidth
+        self.smoother = LocalLinear(layout.design, bandwidth, layout.kernel)
+        self.gain = self.smoother.gain(self.at)
+        self.leak = np.empty((self.smoother.width, 0, len(self.at)))
+        if len(regression.fixed):
+            self.leak = self.smoother.fit(regression.fixed, self.at).level
+
+    def __call__(self, batch: Batch) -> Array:
+        """Apply the second stage to the batch."""
+        smoother = self.smoother
+        windows = Windows(batch.times, self.at, smoother.bandwidth, smoother.kernel)
+        sums = windows.sums(batch.scores, (0, 1)).reshape(len(self.gain), -1, len(self.at))
+        paths = stacked.product(self.gain.swapaxes(0, 1), sums)
+        if len(batch.constants):
+            paths -= batch.constants.T @ self.leak
+        return paths

@@ -1,0 +1,1 @@
+"""Choosing the method, the bandwidth and the terms, on plain arrays."""

@@ -1,0 +1,83 @@
+"""Generalised cross-validation, corrected for dependence (section 4.3)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tvcoef._progress import track
+from tvcoef._typing import Array
+from tvcoef.dependence.error_model import ErrorModel, rule_bandwidth
+from tvcoef.selection.identification import pilot_bandwidth, roomy_bandwidth
+from tvcoef.smoothing.partial import Layout
+from tvcoef.smoothing.rank import UnidentifiedError
+
+#: At 0.5 the middle window spans the sample; wider ones only flatten the paths.
+LARGEST = 0.5
+SMALLEST_SHARE_OF_RULE = 0.15
+_STEP = 1.08
+_STRIDE = 4
+
+
+@dataclass(frozen=True)
+class Search:
+    """The bandwidths that were tried, in order, and their GCV scores."""
+
+    bandwidths: Array
+    scores: Array
+
+    @property
+    def best(self) -> float:
+        """The bandwidth with the lowest score."""
+        return float(self.bandwidths[np.argmin(self.scores)])
+
+    @property
+    def edge(self) -> str | None:
+        """Which end of the range the best bandwidth lies at, if any."""
+        ends = {self.bandwidths[0]: "smallest", self.bandwidths[-1]: "largest"}
+        return ends.get(self.best)
+
+
+@dataclass(frozen=True)
+class GCV:
+    """The criterion for one response, whitened by a pilot fit's error model."""
+
+    layout: Layout
+    y: Array
+
+    @cached_property
+    def _errors(self) -> ErrorModel:
+        pilot = self.layout.at(pilot_bandwidth(self.layout))
+        return ErrorModel.fit(pilot, pilot.residuals(self.y[None])[0])
+
+    def __call__(self, bandwidth: float) -> float:
+        """Score a bandwidth; infinite where the fit is singular."""
+        errors = self._errors
+        try:
+            residuals, trace = self.layout.at(bandwidth).residuals_with_trace(self.y)
+        except UnidentifiedError:
+            return np.inf
+        spare = max(1 - trace / self.layout.nobs, 1e-6)
+        return float(np.mean(errors.whiten(residuals) ** 2) / spare**2)
+
+    def candidates(self) -> Array:
+        """Give the geometric grid of bandwidths that is searched."""
+        roomy = roomy_bandwidth(self.layout)
+        smallest = max(SMALLEST_SHARE_OF_RULE * rule_bandwidth(self.layout.nobs), roomy)
+        largest = max(LARGEST, 2 * roomy)
+        count = int(np.log(largest / smallest) / np.log(_STEP)) + 1
+        return largest / _STEP ** np.arange(count)[::-1]
+
+    def search(self) -> Search:
+        """Score every fourth candidate, then close in on the best of them."""
+        candidates = self.candidates()
+        last = len(candidates) - 1
+        first_pass = sorted({0, *range(last, 0, -_STRIDE)})
+        scores = {i: self(candidates[i]) for i in track(first_pass, "Bandwidth")}
+        for step in (_STRIDE // 2, 1):
+            best = min(scores, key=scores.__getitem__)
+            for i in (best - step, best + step):
+                if 0 <= i <= last and i not in scores:
+                    scores[i] = self(candidates[i])
+        tried = sorted(i for i in scores if np.isfinite(scores[i]))
+        return Search(candidates[tried], np.array([scores[i] for i in tried]))

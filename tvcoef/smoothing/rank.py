@@ -1,0 +1,37 @@
+"""Orthonormal bases and rank checks that do not depend on units."""
+
+import numpy as np
+
+from tvcoef._typing import Array, Mask
+from tvcoef.smoothing.running import slabs
+
+#: Columns of unit length count as collinear below this singular value.
+TOLERANCE = 1e-10
+
+
+class UnidentifiedError(Exception):
+    """Some columns are collinear: near `time`, or throughout if that is None."""
+
+    def __init__(self, columns: Mask, time: float | None = None) -> None:
+        super().__init__(columns, time)
+        self.columns, self.time = columns, time
+
+
+def triangle(x: Array) -> Array:
+    """Give the square R of the QR decomposition of a (p, n) design."""
+    size = len(x)
+    parts = [np.linalg.qr(x[:, rows].T, mode="r") for rows in slabs(0, x.shape[1])]
+    return np.linalg.qr(np.vstack([*parts, np.zeros((size, size))]), mode="r")
+
+
+def collinear(root: Array, lengths: Array | None = None) -> Mask:
+    """Mark the columns that take part in a collinearity, given their `triangle`."""
+    if lengths is None:
+        lengths = np.linalg.norm(root, axis=0)
+    _, singular, directions = np.linalg.svd(root / np.where(lengths > 0, lengths, 1))
+    return np.linalg.norm(directions[singular < TOLERANCE], axis=0) > 1e-7
+
+
+def whitener(x: Array) -> Array:
+    """Give B such that the rows of B x are orthogonal, with mean square one."""
+    return np.linalg.inv(triangle(x)).T * np.sqrt(x.shape[1])
