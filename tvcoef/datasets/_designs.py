@@ -87,7 +87,7 @@ def _standard(
 
 
 def _legendre_processes(t: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Give the five regressors and the errors of section 4.6, and the raw signs."""
+    """Give the five regressors and the errors of section 4.6, and the errors' signs."""
     memory = 30  # The coefficients are at most 1/4, and 4^-30 is below rounding.
     signs = rng.choice([-1.0, 1.0], size=(6, len(t) + memory))
     mixing = 0.2 ** np.abs(np.subtract.outer(np.arange(5), np.arange(5)))

@@ -72,14 +72,6 @@ class Autoregression:
         """The sum of the lag coefficients, drift aside."""
         return float(self.coefficients[: self.order].sum())
 
-    def final_autocorrelation(self, count: int) -> Array:
-        """Give the first `count` autocorrelations at the end of the sample."""
-        lags = self.coefficients[: self.order].copy()
-        lags[:1] += self.coefficients[self.order :].sum()
-        transfer = np.fft.rfft(np.append(1, -lags), 2 * count + 4096)
-        covariances = np.fft.irfft(np.abs(transfer) ** -2.0)[:count]
-        return covariances / covariances[0]
-
     def whiten(self, series: Array) -> Array:
         """Turn (..., n) values into their innovations."""
         innovations = series.copy()

@@ -1,68 +1,74 @@
 """Confidence bands around the jackknife-corrected paths."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tvcoef._typing import Array, Seed
 from tvcoef.dependence.error_model import ErrorModel
 from tvcoef.inference.calibration import critical_value
-from tvcoef.inference.resampling import Batch, PathErrors, resampler
+from tvcoef.inference.resampling import PathErrors, resampler
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.partial import PartialRegression
 
 #: The jackknife 2 beta(b / sqrt 2) - beta(b) cancels the bias of order b^2.
 SHRINK = 2**-0.5
-_MIN_SCALE_DRAWS = 500
+_SCALE_DRAWS = 1000
+_POINTWISE_DRAWS = 5000
 _REFITS = 32
 _REFIT_VALUES = 400_000
 
 
-class Band(NamedTuple):
-    """The (varying, n) centre and half-width of the bands."""
+@dataclass(frozen=True)
+class Bands:
+    """The (varying, n) centre of the bands, and all that their widths depend on.
 
+    `scale` is the standard error on `grid`. `maxima` and `ratios` are draws of
+    the studentised error: its maximum over time, and its value at any one time.
+    """
+
+    times: Array
     centre: Array
-    half_width: Array
+    grid: Grid
+    scale: Array
+    maxima: Array
+    ratios: Array
 
+    @classmethod
+    def draw(
+        cls, regression: PartialRegression, errors: ErrorModel, y: Array, draws: int, rng: Seed
+    ) -> "Bands":
+        """Scale by the smoothed error model; calibrate by studentised wild draws."""
+        generator = np.random.default_rng(rng)
+        grid = Grid.coarse(regression.times, regression.bandwidth)
+        wide, narrow = PathErrors(regression, grid), PathErrors(regression, grid, SHRINK)
 
-def band(
-    regression: PartialRegression,
-    errors: ErrorModel,
-    y: Array,
-    *,
-    alpha: float,
-    simultaneous: bool,
-    draws: int,
-    rng: Seed,
-) -> Band:
-    """Scale by the smoothed error model; calibrate by studentised wild draws."""
-    generator = np.random.default_rng(rng)
-    grid = Grid.coarse(regression.times, regression.bandwidth)
-    wide, narrow = PathErrors(regression, grid), PathErrors(regression, grid, SHRINK)
+        def jackknife(model: ErrorModel, count: int) -> Iterator[Array]:
+            for batch in resampler(regression, model).batches(count, generator):
+                yield 2 * narrow(batch) - wide(batch)
 
-    def jackknife(batch: Batch) -> Array:
-        return 2 * narrow(batch) - wide(batch)
+        squares = ((drawn**2).sum(axis=1) for drawn in jackknife(errors.smoothed, _SCALE_DRAWS))
+        scale = np.sqrt(sum(squares) / _SCALE_DRAWS)
+        rescaled = scale[:, None] * _scale_noise(regression, errors, grid, generator)
+        maxima, ratios, done = [], [], 0
+        for drawn in jackknife(errors, draws):
+            these = np.arange(done, done + drawn.shape[1])
+            ratio = np.abs(drawn) / rescaled.take(these, axis=1, mode="wrap")
+            maxima.append(ratio.max(axis=-1))
+            if done < _POINTWISE_DRAWS:
+                ratios.append(_thin(ratio))
+            done += len(these)
+        rest = (y - regression.constants(y[None])[:, 0] @ regression.fixed)[None]
+        centre = 2 * narrow.smoother.fit(rest).level - wide.smoother.fit(rest).level
+        return cls(
+            regression.times, centre[:, 0], grid, scale, np.hstack(maxima), np.hstack(ratios)
+        )
 
-    count = max(draws, _MIN_SCALE_DRAWS)
-    smooth_batches = resampler(regression, errors.smoothed).batches(count, generator)
-    variance = sum((jackknife(batch) ** 2).sum(axis=1) for batch in smooth_batches)
-    scale = np.sqrt(variance / count)
-
-    rescaled = scale[:, None] * _scale_noise(regression, errors, grid, generator)
-    ratios, done = [], 0
-    for batch in resampler(regression, errors).batches(draws, generator):
-        drawn = jackknife(batch)
-        these = np.arange(done, done + drawn.shape[1])
-        ratio = np.abs(drawn) / rescaled.take(these, axis=1, mode="wrap")
-        ratios.append(ratio.max(axis=-1) if simultaneous else _thin(ratio))
-        done += len(these)
-    multiple = critical_value(np.concatenate(ratios, axis=1), alpha)
-
-    rest = (y - regression.constants(y[None])[:, 0] @ regression.fixed)[None]
-    centre = 2 * narrow.smoother.fit(rest).level - wide.smoother.fit(rest).level
-    half_width = grid.interpolate(multiple[:, None] * scale, regression.times)
-    return Band(centre[:, 0], half_width)
+    def half_width(self, alpha: float, simultaneous: bool) -> Array:
+        """Give the (varying, n) distance from the centre to either edge."""
+        multiple = critical_value(self.maxima if simultaneous else self.ratios, alpha)
+        return multiple[:, None] * self.grid.interpolate(self.scale, self.times)
 
 
 def _thin(ratios: Array) -> Array:

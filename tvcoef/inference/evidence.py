@@ -1,6 +1,6 @@
 """A fit together with all that tests and bands need to know about it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from tvcoef._typing import Array
@@ -20,17 +20,16 @@ COVARIANCES: dict[str, type[CovarianceEstimator]] = {
 
 @dataclass(frozen=True)
 class Evidence:
-    """One response under one estimator. Each part is computed on first use.
-
-    A fit that sets more terms free than its `parent` shares the parent's error
-    model, so that all tests are calibrated on the same simulated errors.
-    """
+    """One response under one estimator. Each part is computed on first use."""
 
     regression: PartialRegression
     y: Array
     cov_type: str
     tuning: Tuning
-    parent: "Evidence | None" = None
+
+    def freed(self, regression: PartialRegression) -> "Evidence":
+        """Give the same response under an estimator that lets more columns vary."""
+        return self if regression is self.regression else replace(self, regression=regression)
 
     @cached_property
     def residuals(self) -> Array:
@@ -40,8 +39,6 @@ class Evidence:
     @cached_property
     def errors(self) -> ErrorModel:
         """The model from which errors are simulated."""
-        if self.parent is not None:
-            return self.parent.errors
         return ErrorModel.fit(self.regression, self.residuals)
 
     @cached_property
@@ -49,6 +46,11 @@ class Evidence:
         """The tuned local covariances of the varying columns."""
         estimator = COVARIANCES[self.cov_type]
         return estimator(self.regression.smoother, self.residuals, self.tuning)
+
+    @cached_property
+    def repairs(self) -> tuple[int, int]:
+        """The nodes of `grid` at which M and Lambda were made positive definite."""
+        return self.covariance.repairs(self.residuals, self.grid.times)
 
     @cached_property
     def coarse_grid(self) -> Grid:
@@ -71,6 +73,13 @@ class Evidence:
     def statistic(self, hypothesis: Hypothesis, grid: Grid) -> Statistic:
         """Set up Delta_n on a grid."""
         return Statistic(hypothesis, self.covariance, grid, self.regression.bandwidth)
+
+    def drift(self, hypothesis: Hypothesis, departure: Array) -> float:
+        """Give the mean of Delta_n under an (s, nodes) departure (Proposition 3.1)."""
+        statistic = self.statistic(hypothesis, self.grid)
+        sandwich = statistic.sandwich(self.residuals[None])
+        distance = statistic.distance(departure[:, None], sandwich)
+        return float((distance / statistic.null_moments(sandwich)[1])[0])
 
     def observed(self, hypothesis: Hypothesis) -> float:
         """Give Delta_n for the data."""

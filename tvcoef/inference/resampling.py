@@ -118,9 +118,7 @@ def resampler(regression: PartialRegression, errors: ErrorModel) -> Resampler:
 class PathErrors:
     """Turns a batch into the (varying, draws, nodes) errors of the paths."""
 
-    def __init__(
-        self, regression: PartialRegression, grid: Grid, shrink: float = 1.0
-    ) -> None:
+    def __init__(self, regression: PartialRegression, grid: Grid, shrink: float = 1.0) -> None:
         layout, self.at = regression.layout, grid.times
         bandwidth = shrink * regression.bandwidth
         self.smoother = LocalLinear(layout.design, bandwidth, layout.kernel)

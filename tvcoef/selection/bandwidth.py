@@ -68,6 +68,12 @@ class GCV:
         count = int(np.log(largest / smallest) / np.log(_STEP)) + 1
         return largest / _STEP ** np.arange(count)[::-1]
 
+    def curve(self) -> Search:
+        """Score every candidate."""
+        candidates = self.candidates()
+        scores = np.array([self(b) for b in track(candidates, "Bandwidth")])
+        return Search(candidates[np.isfinite(scores)], scores[np.isfinite(scores)])
+
     def search(self) -> Search:
         """Score every fourth candidate, then close in on the best of them."""
         candidates = self.candidates()

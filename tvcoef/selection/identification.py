@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tvcoef._typing import Array
+from tvcoef._typing import Array, Mask
 from tvcoef.dependence.error_model import rule_bandwidth
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.partial import Layout
@@ -13,6 +13,7 @@ from tvcoef.smoothing.windows import Windows
 #: of coefficients is this many times less than the whole sample would suggest.
 MAX_INFLATION = 1e4
 ROWS_PER_UNKNOWN = 3
+MAX_VARYING = 100
 
 
 def bandwidth_holding(times: Array, count: int) -> float:
@@ -43,7 +44,9 @@ def can_average(layout: Layout, bandwidth: float | None) -> bool:
     """
     pilot = 0.6 * rule_bandwidth(layout.nobs)
     needed = ROWS_PER_UNKNOWN * 2 * len(layout.x)
-    if needed > layout.nobs or bandwidth_holding(layout.times, needed) > pilot:
+    if len(layout.x) > MAX_VARYING or needed > layout.nobs:
+        return False
+    if bandwidth_holding(layout.times, needed) > pilot:
         return False
     return inflation(layout.all_varying, min(bandwidth or pilot, pilot)) < MAX_INFLATION
 
@@ -69,6 +72,25 @@ def is_identified(layout: Layout, bandwidth: float) -> bool:
     except UnidentifiedError:
         return False
     return True
+
+
+def can_vary(layout: Layout, bandwidth: float) -> bool:
+    """Tell whether the varying columns are identified, at the pilot bandwidth too."""
+    if layout.varying.sum() > MAX_VARYING or roomy_bandwidth(layout) > max(bandwidth, 0.5):
+        return False
+    return is_identified(layout, min(bandwidth, pilot_bandwidth(layout)))
+
+
+def freest(layout: Layout, terms: Mask, bandwidth: float | None) -> Layout:
+    """Let as many (terms, columns) vary as can, trying them in the order given."""
+    if can_average(layout, bandwidth):
+        return layout.all_varying
+    free = layout.with_varying(layout.varying)
+    for columns in terms:
+        wider = layout.with_varying(free.varying | columns)
+        if can_vary(wider, bandwidth or pilot_bandwidth(wider)):
+            free = wider
+    return free
 
 
 def smallest_bandwidth(layout: Layout) -> float | None:

@@ -41,9 +41,7 @@ class LocalLinear:
         for system in self._equations.systems(y, at):
             first, second = np.split(system.coefficients(), 2)
             level[..., system.targets] = stacked.transform(to_x, first)
-            slope[..., system.targets] = stacked.transform(
-                to_x / self.bandwidth, second
-            )
+            slope[..., system.targets] = stacked.transform(to_x / self.bandwidth, second)
         return Paths(level, slope)
 
     def smooth(self, y: Array) -> Array:

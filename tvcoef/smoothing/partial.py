@@ -48,6 +48,11 @@ class Layout:
             return self
         return Layout(self.x, self.times, varying, self.kernel, "profile")
 
+    def of_columns(self, columns: Mask) -> "Layout":
+        """Give the design of some of the columns."""
+        x, varying = self.x[columns], self.varying[columns]
+        return Layout(x, self.times, varying, self.kernel, self.method)
+
     def at(self, bandwidth: float) -> "PartialRegression":
         """Give the estimator at a bandwidth."""
         return PartialRegression(self, bandwidth)
@@ -88,9 +93,7 @@ class PartialRegression:
         paths[~self.varying] = constants[:, None]
         return Estimate(paths, slopes)
 
-    def second_stage(
-        self, y: Array, constants: Array, at: Array | None = None
-    ) -> Paths:
+    def second_stage(self, y: Array, constants: Array, at: Array | None = None) -> Paths:
         """Smooth y less the constants' part on the varying columns."""
         if not self.varying.any():
             return Paths(*np.empty((2, 0, 1, self.nobs if at is None else len(at))))
@@ -120,8 +123,9 @@ class PartialRegression:
         if self.varying.all():
             fitted, leverage = self.smoother.smooth_with_leverage(y[None])
             return y - fitted[0], float(leverage.sum())
-        trace = self._smoothed_fixed[1].sum() + self.constants(self._rough_fixed).trace()
-        return self.residuals(y[None])[0], float(trace)
+        constants = self.constants(np.vstack([y, self._rough_fixed]))
+        residuals = self._unsmoothed(y[None])[0] - constants[:, 0] @ self._rough_fixed
+        return residuals, float(self._smoothed_fixed[1].sum() + constants[:, 1:].trace())
 
     @cached_property
     def leverage(self) -> Array:

@@ -10,11 +10,11 @@ TOLERANCE = 1e-10
 
 
 class UnidentifiedError(Exception):
-    """Some columns are collinear: near `time`, or throughout if that is None."""
+    """Some columns are collinear: in the window at `time`, or else throughout."""
 
-    def __init__(self, columns: Mask, time: float | None = None) -> None:
-        super().__init__(columns, time)
-        self.columns, self.time = columns, time
+    def __init__(self, columns: Mask, time: float | None = None, bandwidth: float = 1) -> None:
+        super().__init__(columns, time, bandwidth)
+        self.columns, self.time, self.bandwidth = columns, time, bandwidth
 
 
 def triangle(x: Array) -> Array:

@@ -71,9 +71,7 @@ class RunningSums:
         leftwards = totals[: len(left)][::-1].cumsum(axis=0)[::-1]
         return leftwards + totals[len(left) :].cumsum(axis=0)
 
-    def _grow(
-        self, values: Values, core: Array, first: Indices, last: Indices
-    ) -> Array:
+    def _grow(self, values: Values, core: Array, first: Indices, last: Indices) -> Array:
         """Extend the core's moments outwards to each window's two ends."""
         left, right = slice(first[0], first[-1]), slice(last[0], last[-1])
         n_left, n_right = first[-1] - first[0], last[-1] - last[0]

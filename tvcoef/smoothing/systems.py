@@ -172,7 +172,7 @@ class Equations:
         culprits = collinear(triangle(self._expand(self.design.x, rows, time) * root))
         if culprits.any():
             raise UnidentifiedError(
-                culprits.reshape(self.degree + 1, -1).any(axis=0), float(time)
+                culprits.reshape(self.degree + 1, -1).any(axis=0), float(time), self.bandwidth
             )
         weighted = self._expand(self.design.z, rows, time) * root
         return np.linalg.inv(triangle(weighted)).T

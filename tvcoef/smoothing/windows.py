@@ -25,9 +25,7 @@ class Windows:
     l of a series f is the sum of K(u) u^l f over the observations.
     """
 
-    def __init__(
-        self, times: Array, at: Array, bandwidth: float, kernel: Kernel
-    ) -> None:
+    def __init__(self, times: Array, at: Array, bandwidth: float, kernel: Kernel) -> None:
         self.times, self.at, self.bandwidth, self.kernel = times, at, bandwidth, kernel
         ends = [piece.start for piece in kernel.pieces] + [kernel.pieces[-1].stop]
         self._ends = [np.searchsorted(times, at + e * REACH * bandwidth) for e in ends]
@@ -57,9 +55,7 @@ class Windows:
         means = self._collect(products, (0,))[0] / self._totals()
         return means.reshape(-1, *middle, len(self.at))[position]
 
-    def chunks(
-        self, values: Values, orders: tuple[int, ...]
-    ) -> Iterator[tuple[slice, Array]]:
+    def chunks(self, values: Values, orders: tuple[int, ...]) -> Iterator[tuple[slice, Array]]:
         """Yield runs of targets with their (orders, channels, targets) sums."""
         channels = len(values(slice(0, 0)))
         if self._direct_is_cheaper(channels, orders):

@@ -1,0 +1,37 @@
+"""Sizes beyond which a request is refused before any work is done."""
+
+from typing import NamedTuple
+
+from tvcoef.exceptions import LimitError
+from tvcoef.selection.identification import MAX_VARYING
+
+
+class Limit(NamedTuple):
+    """The most that is allowed of something, and what to do instead."""
+
+    most: int
+    what: str
+    way_out: str
+
+    def check(self, size: int, of: str = "This model") -> None:
+        """Refuse a size beyond the limit."""
+        if size > self.most:
+            raise LimitError(
+                f"{of} needs {size:,} {self.what}; the limit is {self.most:,}. {self.way_out}"
+            )
+
+
+ROWS = Limit(20_000_000, "rows", "Aggregate to a coarser time step, or fit a part.")
+COLUMNS = Limit(
+    1_000, "columns", "Merge rare categories, drop terms, or split the data by fit_by."
+)
+VARYING = Limit(MAX_VARYING, "varying columns", "Move some terms out of tv().")
+CELLS = Limit(200_000_000, "cells (rows times columns)", "Use fewer rows or terms.")
+LOCAL_CELLS = Limit(
+    200_000_000,
+    "cells (rows times columns squared)",
+    "Use fewer rows or terms, or keep to the tests and bands, which do not need them.",
+)
+DRAWS = Limit(1_000_000, "draws", "A few thousand are enough for a p-value.")
+CANDIDATES = Limit(100, "candidate terms", "Screen them first, or force some in with keep=.")
+STEPS = Limit(5_000, "recursive steps", "Forecast a shorter horizon.")

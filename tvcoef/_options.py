@@ -1,0 +1,121 @@
+"""Checks of the options that users pass, and warnings that point at their code."""
+
+import inspect
+import sys
+import warnings
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from difflib import get_close_matches
+from functools import wraps
+from numbers import Integral, Real
+from typing import Any, ParamSpec, TypeVar
+
+from tvcoef.exceptions import TVCoefError
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_held: ContextVar[list[Warning] | None] = ContextVar("held", default=None)
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Join the first few items with commas."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a count with its noun: '1 row', '2 rows'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def suggestion(word: object, choices: Iterable[str]) -> str:
+    """Offer the choice that a mistyped word was probably meant to be."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    close = get_close_matches(str(word).casefold(), by_folded, n=1)
+    return f" Did you mean {by_folded[close[0]]!r}?" if close else ""
+
+
+def one_of(name: str, value: object, choices: Collection[str], more: str = "") -> str:
+    """Return `value` if it is among the choices."""
+    if isinstance(value, str) and value in choices:
+        return value
+    raise TVCoefError(
+        f"{name} must be one of {listing(map(repr, choices), 30)}{more}, "
+        f"not {value!r}.{suggestion(value, choices)}"
+    )
+
+
+def is_number(value: object) -> bool:
+    """Tell whether a value is a real number, and not a boolean or a duration."""
+    is_duration = getattr(getattr(value, "dtype", None), "kind", "") == "m"
+    return isinstance(value, Real) and not isinstance(value, bool) and not is_duration
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    """Return `value` if it is an integer of at least `least`."""
+    if is_number(value) and isinstance(value, Integral) and int(value) >= least:
+        return int(value)
+    raise TVCoefError(f"{name} must be a whole number from {least} up, not {value!r}.")
+
+
+def probability(name: str, value: Any) -> float:
+    """Return `value` if it lies strictly between 0 and 1."""
+    if is_number(value) and 0 < value < 1:
+        return float(value)
+    raise TVCoefError(f"{name} must lie between 0 and 1, such as 0.05, not {value!r}.")
+
+
+def flag(name: str, value: Any) -> bool:
+    """Return `value` if it is true or false."""
+    if isinstance(value, bool) or getattr(value, "dtype", None) == "bool":
+        return bool(value)
+    raise TVCoefError(f"{name} must be True or False, not {value!r}.")
+
+
+def checked(function: Callable[P, R]) -> Callable[P, R]:
+    """Make an unknown keyword raise an error that lists the known ones."""
+    known = [n for n in inspect.signature(function).parameters if n not in ("self", "cls")]
+
+    @wraps(function)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
+        for keyword in kwargs:
+            if keyword not in known:
+                raise TypeError(
+                    f"{function.__qualname__}() has no keyword {keyword!r}. It takes "
+                    f"{listing(known, 30) or 'none'}.{suggestion(keyword, known)}"
+                )
+        return function(*args, **kwargs)
+
+    return wrapper
+
+
+def depth_of_user() -> int:
+    """Count the frames from the caller up to the first one outside this package."""
+    frame, depth = sys._getframe(1), 0
+    inside = ("tvcoef", "statsmodels", "functools", "contextlib")
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in inside:
+        frame, depth = frame.f_back, depth + 1
+    return depth
+
+
+def warn(warning: Warning) -> None:
+    """Issue a warning at the user's line."""
+    held = _held.get()
+    if held is None:
+        warnings.warn(warning, stacklevel=depth_of_user() + 1)
+    else:
+        held.append(warning)
+
+
+@contextmanager
+def holding_warnings() -> Iterator[list[Warning]]:
+    """Collect this package's warnings instead of issuing them, thread by thread."""
+    held: list[Warning] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)

@@ -1,0 +1,174 @@
+"""Models given as arrays, written as formulas so that one pipeline serves all."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tvcoef._limits import CELLS, COLUMNS, ROWS
+from tvcoef._options import is_number, listing, one_of, suggestion, whole_number
+from tvcoef.data.binding import reference
+from tvcoef.data.formula import Factor, Formula, Term
+from tvcoef.data.frames import aligned, as_frame, plain
+from tvcoef.data.sample import Sample
+from tvcoef.data.source import Source
+from tvcoef.data.timeline import find_times
+from tvcoef.exceptions import DataError, TVCoefError
+
+_TRENDS = {"n": (), "c": ("const",), "t": ("trend",), "ct": ("const", "trend")}
+
+
+class _Table(NamedTuple):
+    """The response and the regressors in one frame, the response first."""
+
+    frame: pd.DataFrame
+    labelled: bool
+
+    @property
+    def response(self) -> str:
+        return str(self.frame.columns[0])
+
+    @property
+    def terms(self) -> list[Term]:
+        return [_term(name, reference(name)) for name in self.frame.columns[1:]]
+
+    def sample(self, terms: list[Term], time: Any, missing: str) -> Sample:
+        repeated = [n for n, count in Counter(t.name for t in terms).items() if count > 1]
+        if repeated or not terms:
+            fault = f"two columns named {repeated[0]!r}" if repeated else "no columns"
+            raise DataError(f"The model has {fault}. Check exog, trend and lags.")
+        formula = Formula(Factor(self.response, reference(self.response)), tuple(terms))
+        columns = {str(name): plain(column) for name, column in self.frame.items()}
+        times = find_times(self.frame, time)
+        source = Source.gather(columns, self.frame.index, times, missing_rows=missing)
+        return Sample.build(formula, source, self.labelled)
+
+
+def regression_sample(endog: Any, exog: Any, varying: Any, time: Any, missing: str) -> Sample:
+    """Give the sample of `endog` on the columns of `exog`."""
+    if exog is None:
+        raise DataError("exog is required. For a trend alone, pass a column of ones.")
+    table = _table(endog, exog)
+    return table.sample(_with_roles(table.terms, varying), time, missing)
+
+
+def autoregression_sample(
+    endog: Any, lags: Any, exog: Any, trend: str, varying: Any, time: Any, missing: str
+) -> Sample:
+    """Give the sample of `endog` on its lags, named as statsmodels' AutoReg does."""
+    table = _table(endog, exog)
+    deterministic = {"const": Term("const", (), True), "trend": _term("trend", "_steps()")}
+    terms = [deterministic[name] for name in _TRENDS[one_of("trend", trend, _TRENDS)]]
+    if trend == "ct":
+        # A varying level already holds any trend, so the two cannot both be free.
+        terms = [replace(term, varying=False) for term in terms]
+    name = table.response
+    terms += [_term(f"{name}.L{k}", f"lag({reference(name)}, {k})") for k in lag_list(lags)]
+    return table.sample(_with_roles(terms + table.terms, varying), time, missing)
+
+
+def lag_list(lags: Any) -> list[int]:
+    """Read an order or a list of lags."""
+    if lags is None or np.ndim(lags) == 0:
+        order = whole_number("lags", lags or 0, 0)
+        COLUMNS.check(order)
+        return list(range(1, order + 1))
+    return sorted(whole_number("Each lag", lag, 1) for lag in lags)
+
+
+def lag_columns(sample: Sample) -> dict[int, int]:
+    """Give the position of the column of each lag of an autoregression."""
+    start = f"lag({sample.formula.response.code}, "
+    return {
+        int(factor.code.removeprefix(start)[:-1]): position
+        for position, term in enumerate(sample.formula.terms)
+        for factor in term.factors
+        if factor.code.startswith(start)
+    }
+
+
+def as_columns(values: Any, name: str) -> tuple[pd.DataFrame, bool]:
+    """View a vector or a matrix as a frame, and say whether it named its columns."""
+    if hasattr(values, "columns") or isinstance(values, dict):
+        return as_frame(values), True
+    if isinstance(values, pd.Series):
+        return values.to_frame(), values.name is not None
+    try:
+        array = values if np.ma.isMaskedArray(values) else np.asarray(values)
+    except ValueError as error:
+        raise DataError(f"The rows of {name} must be equally long.") from error
+    if array.dtype.names:
+        return as_frame(array), True
+    if array.ndim not in (1, 2):
+        raise DataError(f"{name} must have one or two dimensions, not {array.ndim}.")
+    ROWS.check(len(array))
+    return pd.DataFrame(array, copy=False), False
+
+
+def _table(endog: Any, exog: Any) -> _Table:
+    response, is_named = as_columns(endog, "endog")
+    if response.shape[1] != 1:
+        raise DataError(f"endog must be one column, but has {response.shape[1]}.")
+    columns = {str(response.columns[0]) if is_named else "y": response.iloc[:, 0]}
+    given = [v for v in (endog, exog) if isinstance(v, pd.Series | pd.DataFrame)]
+    index = given[0].index if given else response.index
+    if exog is not None:
+        design, is_named = as_columns(exog, "exog")
+        COLUMNS.check(design.shape[1])
+        CELLS.check(design.size)
+        if len(given) == 2 or len(design) != len(response):
+            design = aligned("exog", design, response.index)
+        names = [str(n) for n in design.columns] if is_named else _default_names(design)
+        for position, name in enumerate(names):
+            if name in columns:
+                raise DataError(
+                    f"Two columns of endog and exog are named {name!r}. Rename one."
+                )
+            columns[name] = design.iloc[:, position]
+    arrays = {name: column.array for name, column in columns.items()}
+    return _Table(pd.DataFrame(arrays, index=index, copy=False), bool(given))
+
+
+def _default_names(design: pd.DataFrame) -> list[str]:
+    """Name columns as statsmodels does: const, x1, x2 and so on."""
+    names = [f"x{j + 1}" for j in range(design.shape[1])]
+    for position, (_, column) in enumerate(design.items()):
+        if len(column) and column.iloc[0] == column.iloc[-1] and column.nunique() == 1:
+            names.insert(position, "const")
+            break
+    return names[: design.shape[1]]
+
+
+def _term(name: str, code: str) -> Term:
+    return Term(name, (Factor(name, code),), varying=True)
+
+
+def _with_roles(terms: list[Term], varying: Any) -> list[Term]:
+    """Mark the terms that names, positions or a mask pick; None leaves them be."""
+    if varying is None:
+        return terms
+    names = [term.name for term in terms]
+    picks = [varying] if np.ndim(varying) == 0 and not isinstance(varying, set) else varying
+    if isinstance(picks, pd.Series) and set(picks.index) == set(names):
+        picks = picks[names]
+    picks = list(picks)
+    if picks and all(isinstance(pick, bool | np.bool_) for pick in picks):
+        if len(picks) != len(names):
+            raise TVCoefError(
+                f"As a mask, varying needs one value for each of {listing(names, 30)}, "
+                f"but has {len(picks)}."
+            )
+        picks = list(np.flatnonzero(picks))
+    chosen = set()
+    for pick in picks:
+        if is_number(pick) and pick in range(-len(names), len(names)):
+            pick = names[int(pick)]
+        if pick not in names:
+            raise TVCoefError(
+                f"varying has {pick!r}, which is neither the name nor the position of a "
+                f"column: {listing(names, 30)}.{suggestion(pick, names)}"
+            )
+        chosen.add(pick)
+    return [replace(term, varying=term.name in chosen) for term in terms]

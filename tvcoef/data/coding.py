@@ -1,0 +1,183 @@
+"""Turning the values of factors into the columns of a design.
+
+patsy chooses the contrasts that keep a design free of redundancy. They are
+kept as plain matrices, which can be saved and applied to new rows.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+import patsy.builtins
+
+from tvcoef._limits import CELLS, COLUMNS
+from tvcoef._options import listing, warn
+from tvcoef._typing import Array, Indices
+from tvcoef.data.formula import Formula, Term
+from tvcoef.data.frames import missing
+from tvcoef.data.values import Categories
+from tvcoef.exceptions import DataError, FormulaError, ReferenceLevelWarning
+
+Values = Mapping[str, Array | Categories]
+
+
+@dataclass(frozen=True)
+class Block:
+    """Columns that are products of factors; a numeric factor has no contrast."""
+
+    factors: tuple[str, ...]
+    contrasts: tuple[Array | None, ...]
+
+
+@dataclass(frozen=True)
+class Coding:
+    """The columns of a design: their names, their terms and how they are made."""
+
+    names: tuple[str, ...]
+    terms: tuple[str, ...]
+    blocks: tuple[Block, ...]
+    levels: dict[str, pd.Index]
+
+    @classmethod
+    def learn(cls, formula: Formula, values: Values, rows: Indices) -> "Coding":
+        """Choose levels and contrasts for the rows that are used."""
+        levels = {
+            name: _levels(name, value, rows)
+            for name, value in values.items()
+            if isinstance(value, Categories)
+        }
+        widths = {name: _width(value) for name, value in values.items()}
+        widths |= {name: len(index) - 1 for name, index in levels.items()}
+        least = {t.name: prod(widths[f.name] for f in t.factors) for t in formula.terms}
+        widest = max(least, key=least.__getitem__)
+        COLUMNS.check(sum(least.values()), f"This model, in which {widest} is widest,")
+        names, terms, blocks = [], [], []
+        for term, columns, parts in _code(formula, values, levels):
+            if not columns:
+                raise DataError(
+                    f"The term {term.name} has no columns: it has only one level in the "
+                    "rows that are used, or other terms already cover it. Drop it."
+                )
+            names += columns
+            terms += [term.name] * len(columns)
+            blocks += parts
+            _warn_of_reference(term, parts, formula)
+        COLUMNS.check(len(names))
+        CELLS.check(len(names) * len(rows))
+        return cls(tuple(names), tuple(terms), tuple(blocks), levels)
+
+    def design(self, values: Values, rows: Indices) -> Array:
+        """Build the (columns, rows) design; missing values give NaN."""
+        x = np.empty((len(self.names), len(rows)))
+        filled = 0
+        for block in self.blocks:
+            part = np.ones((1, len(rows)))
+            for name, contrast in zip(block.factors, block.contrasts, strict=True):
+                columns = self._columns(name, values[name], contrast, rows)
+                part = (columns[:, None] * part).reshape(-1, len(rows))
+            x[filled : filled + len(part)] = part
+            filled += len(part)
+        return x
+
+    def _columns(
+        self, name: str, value: Array | Categories, contrast: Array | None, rows: Indices
+    ) -> Array:
+        if contrast is None:
+            if isinstance(value, Categories):
+                raise DataError(f"{name} was a number in the fit, but is a category here.")
+            return np.atleast_2d((value if len(rows) == len(value) else value[rows]).T)
+        raw = (value.values if isinstance(value, Categories) else value)[rows]
+        codes = self.levels[name].astype(object).get_indexer(pd.Index(raw).astype(object))
+        unseen = raw[(codes < 0) & ~missing(raw)]
+        if len(unseen):
+            raise DataError(
+                f"{name} has the level {pd.Index(unseen).tolist()[0]!r}, which is not "
+                f"among those of the fit: {listing(self.levels[name])}. Drop those "
+                "rows, or recode them."
+            )
+        return np.vstack([contrast, np.full(contrast.shape[1], np.nan)]).T[:, codes]
+
+
+def _width(value: Array | Categories) -> int:
+    return 1 if isinstance(value, Categories) else prod(value.shape[1:])
+
+
+def _levels(name: str, value: Categories, rows: Indices) -> pd.Index:
+    """Give the levels that occur, in their declared or else their sorted order."""
+    seen = pd.Categorical(value.values[rows]).remove_unused_categories().categories
+    if value.levels is not None:
+        declared = pd.Index(value.levels)
+        return declared[declared.isin(seen)]
+    if len(seen) > max(len(rows) // 2, 2):
+        raise DataError(
+            f"{name} has {len(seen):,} different values in {len(rows):,} rows, such as "
+            f"{seen.tolist()[0]!r}: too many for categories. Convert it to numbers, or "
+            "merge its levels."
+        )
+    return seen
+
+
+def _code(
+    formula: Formula, values: Values, levels: dict[str, pd.Index]
+) -> list[tuple[Term, list[str], list[Block]]]:
+    """Ask patsy for each term's column names and contrasts, on one made-up row."""
+    factors = {name: patsy.LookupFactor(name) for name in values}
+    row: dict[str, Any] = {}
+    for name, value in values.items():
+        if isinstance(value, Categories):
+            known = levels[name].tolist()
+            row[name] = patsy.builtins.C(pd.Series(known[:1]), value.contrast, known)
+        else:
+            row[name] = np.zeros((1, _width(value)))
+    terms = {t: patsy.Term([factors[f.name] for f in t.factors]) for t in formula.terms}
+    # Varying terms come first, so that they get the full set of dummies.
+    ordered = [terms[t] for t in sorted(terms, key=lambda term: not term.varying)]
+    try:
+        (info,) = patsy.design_matrix_builders(
+            [ordered], lambda: iter([row]), patsy.EvalEnvironment([])
+        )
+    except (patsy.PatsyError, ValueError, TypeError, AssertionError) as error:
+        raise FormulaError(
+            f"The terms {listing(levels or values)} cannot be coded as columns: {error}"
+        ) from error
+    coded = []
+    for term, key in terms.items():
+        names = info.column_names[info.term_slices[key]] if term.factors else [term.name]
+        blocks = [
+            Block(
+                tuple(factor.name() for factor in part.factors),
+                tuple(
+                    getattr(part.contrast_matrices.get(f), "matrix", None) for f in part.factors
+                ),
+            )
+            for part in info.term_codings[key]
+            if part.num_columns
+        ]
+        coded.append((term, names, blocks))
+    return coded
+
+
+def _warn_of_reference(term: Term, blocks: list[Block], formula: Formula) -> None:
+    """Warn where a varying term leaves its reference level to a constant one."""
+    reduced = {
+        name
+        for block in blocks
+        for name, contrast in zip(block.factors, block.contrasts, strict=True)
+        if contrast is not None and contrast.shape[1] < len(contrast)
+    }
+    for margin in formula.terms if term.varying else ():
+        rest = {f.name for f in set(term.factors) ^ set(margin.factors)}
+        if not margin.varying and set(margin.factors) < set(term.factors) and rest <= reduced:
+            name = margin.name if margin.factors else "1"
+            warn(
+                ReferenceLevelWarning(
+                    f"{term.name} varies while {margin.name} is constant, so the fit "
+                    f"depends on the reference level, which alone cannot change. Write "
+                    f"tv({name}, {term.name})."
+                )
+            )
+            return

@@ -1,0 +1,228 @@
+"""Reading a formula into terms that are constant or varying.
+
+``tv()`` is syntax, not a function. Each call is cut out of the text, and its
+arguments are parsed as formulas of their own.
+"""
+
+import io
+import re
+import tokenize
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import patsy
+
+from tvcoef.exceptions import FormulaError
+
+INTERCEPT = "Intercept"
+_PLACEHOLDER = re.compile(r"_tv_(\d+)_")
+
+
+@dataclass(frozen=True)
+class Factor:
+    """An expression, with the name under which users see it."""
+
+    name: str
+    code: str
+
+
+@dataclass(frozen=True)
+class Term:
+    """A product of factors; the intercept has none."""
+
+    name: str
+    factors: tuple[Factor, ...]
+    varying: bool
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A response and its terms. A model from arrays has no `text`."""
+
+    response: Factor
+    terms: tuple[Term, ...]
+    text: str | None = None
+
+    @property
+    def factors(self) -> list[Factor]:
+        """The distinct factors on the right-hand side."""
+        return list(dict.fromkeys(f for term in self.terms for f in term.factors))
+
+    def with_code(self, code: Callable[[Factor], str]) -> "Formula":
+        """Give every factor other code."""
+        new = {f: Factor(f.name, code(f)) for f in (self.response, *self.factors)}
+        terms = [replace(t, factors=tuple(map(new.__getitem__, t.factors))) for t in self.terms]
+        return Formula(new[self.response], tuple(terms), self.text)
+
+    def with_terms(self, terms: Iterable[Term]) -> "Formula":
+        """Give a formula of other terms, written afresh."""
+        formula = Formula(self.response, tuple(terms))
+        return replace(formula, text=self.text and formula.written())
+
+    def written(self) -> str:
+        """Write the formula in its plainest form."""
+        constant = [t.name for t in self.terms if t.factors and not t.varying]
+        varying = [t.name if t.factors else "1" for t in self.terms if t.varying]
+        if all(term.factors for term in self.terms):
+            constant.insert(0, "0")
+        parts = [*constant, f"tv({', '.join(varying)})"] if varying else constant
+        return f"{self.response.name} ~ {' + '.join(parts) or '1'}"
+
+
+class _Call(NamedTuple):
+    start: int
+    stop: int
+    arguments: list[str]
+
+
+def parse(text: str) -> Formula:
+    """Read a formula. Its factors' code is still as the user wrote it."""
+    if not isinstance(text, str):
+        raise FormulaError(
+            f"The formula must be text such as 'y ~ x1 + tv(x2)', not a "
+            f"{type(text).__name__}. For arrays, use TVOLS(endog, exog)."
+        )
+    text = re.sub(r"\s*\n\s*", " ", text.strip())
+    try:
+        return _parse(text)
+    except FormulaError as error:
+        raise FormulaError(f"In the formula {text!r}: {error}") from error.__cause__
+
+
+def _parse(text: str) -> Formula:
+    calls = _find_calls(text)
+    outer = _describe(_substitute(text, calls, lambda i: f"_tv_{i}_"))
+    response = _response(outer, text, calls)
+    roles: dict[patsy.Term, bool] = {}
+    for term in outer.rhs_termlist:
+        call = _call_of(term, text, calls)
+        for each in _inner_terms(call) if call else [term]:
+            if each.factors and roles.get(each, bool(call)) != bool(call):
+                raise FormulaError(
+                    f"{each.name()} is both constant and varying. Write it once: "
+                    f"tv({each.name()}) already includes a constant part."
+                )
+            roles[each] = bool(call) or roles.get(each, False)
+    expanded = _substitute(text, calls, lambda i: f"({' + '.join(calls[i].arguments)})")
+    kept = _describe(expanded).rhs_termlist
+    if removed := [term for term in roles if term not in kept]:
+        name = removed[0].name() if removed[0].factors else "1"
+        raise FormulaError(
+            f"{name} cannot be subtracted across tv(). Leave it out, or subtract it "
+            f"inside, as in tv(a + b - b)."
+        )
+    if not roles:
+        raise FormulaError("there are no terms. Write, for example, 'y ~ tv(1)'.")
+    if outer.lhs_termlist[0] in roles:
+        raise FormulaError(
+            f"{response.name} is on both sides. For its past, write lag({response.name}, 1)."
+        )
+    ordered = sorted(roles, key=lambda term: bool(term.factors))
+    terms = [Term(t.name(), tuple(map(_factor, t.factors)), roles[t]) for t in ordered]
+    return Formula(response, tuple(terms), text)
+
+
+def _factor(factor: patsy.EvalFactor) -> Factor:
+    return Factor(factor.name(), factor.code)
+
+
+def _describe(text: str) -> patsy.ModelDesc:
+    try:
+        return patsy.ModelDesc.from_formula(text)
+    except (patsy.PatsyError, tokenize.TokenError, SyntaxError, AssertionError) as error:
+        reason = str(getattr(error, "message", error)) or "it cannot be read"
+        raise FormulaError(f"{reason}. A formula looks like 'y ~ x1 + tv(x2)'.") from error
+
+
+def _response(outer: patsy.ModelDesc, text: str, calls: list[_Call]) -> Factor:
+    if [len(term.factors) for term in outer.lhs_termlist] != [1]:
+        raise FormulaError(
+            "the left of ~ must be one response, as in 'y ~ tv(x)'. For arithmetic, "
+            "write I(a - b)."
+        )
+    response = _factor(outer.lhs_termlist[0].factors[0])
+    if _PLACEHOLDER.search(response.code):
+        raise FormulaError(
+            "tv() marks coefficients, so it belongs on the right of ~. Write "
+            f"'{_unwrapped(response.code, calls)} ~ {text.partition('~')[2].strip()}'."
+        )
+    return response
+
+
+def _call_of(term: patsy.Term, text: str, calls: list[_Call]) -> _Call | None:
+    """Give the call that a term is. A term must not merely contain one."""
+    name = term.name()
+    if whole := _PLACEHOLDER.fullmatch(name):
+        return calls[int(whole[1])]
+    if part := _PLACEHOLDER.search(name):
+        call = calls[int(part[1])]
+        raise FormulaError(
+            f"{text[call.start : call.stop]} is part of a larger term, but tv() must "
+            f"enclose whole terms. Write tv({_unwrapped(name, calls)})."
+        )
+    return None
+
+
+def _unwrapped(code: str, calls: list[_Call]) -> str:
+    def inside(match: re.Match[str]) -> str:
+        terms = " + ".join(calls[int(match[1])].arguments)
+        return terms if terms.isidentifier() else f"({terms})"
+
+    return _PLACEHOLDER.sub(inside, code)
+
+
+def _inner_terms(call: _Call) -> list[patsy.Term]:
+    terms = []
+    for argument in call.arguments:
+        if re.match(r"\w+\s*=[^=]", argument) or "~" in argument.partition("(")[0]:
+            raise FormulaError(
+                f"tv() takes terms only, not {argument!r}. Options go to fit(), as in "
+                "fit(bandwidth=0.2)."
+            )
+        if argument and patsy.INTERCEPT not in _describe(f"1 + {argument}").rhs_termlist:
+            raise FormulaError(
+                f"tv({argument}) removes the intercept inside tv(). Remove it outside, "
+                "as in 'y ~ 0 + tv(x)'."
+            )
+        inner = _describe(f"0 + {argument}").rhs_termlist if argument else []
+        if not inner:
+            raise FormulaError(
+                "tv() needs a term in each argument. Write tv(x) for a varying slope, "
+                "or tv(1) for a varying intercept."
+            )
+        terms += inner
+    return terms
+
+
+def _substitute(text: str, calls: list[_Call], by: Callable[[int], str]) -> str:
+    for i, call in reversed(list(enumerate(calls))):
+        text = text[: call.start] + by(i) + text[call.stop :]
+    return text
+
+
+def _find_calls(text: str) -> list[_Call]:
+    """Find each tv(...), and split its arguments at the top-level commas."""
+    try:
+        tokens = list(tokenize.generate_tokens(io.StringIO(text).readline))
+    except (tokenize.TokenError, SyntaxError) as error:
+        raise FormulaError("a bracket or a quote is not closed. Close it.") from error
+    words = ["", "", *(token.string for token in tokens)]
+    calls: list[_Call] = []
+    depth, start, cuts = 0, 0, []
+    for i, token in enumerate(tokens):
+        if words[i + 1 : i + 3] == ["tv", "("] and words[i] != ".":
+            if depth:
+                raise FormulaError("tv() cannot be nested. Write one call, as in tv(a, b).")
+            depth, start, cuts = 1, tokens[i - 1].start[1], [token.end[1]]
+        elif depth:
+            depth += (token.string in ("(", "[", "{")) - (token.string in (")", "]", "}"))
+            if not depth or (depth == 1 and token.string == ","):
+                cuts.append(token.end[1])
+            if not depth:
+                spans = pairwise(cuts)
+                calls.append(
+                    _Call(start, cuts[-1], [text[a : b - 1].strip() for a, b in spans])
+                )
+    return calls

@@ -1,0 +1,157 @@
+"""The rows of a fit on the unit interval, and bandwidths in the data's own units."""
+
+import datetime
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tvcoef._typing import Array, Indices
+from tvcoef.data.clocks import DAY, MONTH, Elapsed, TradingDays, lattice_step
+from tvcoef.data.timeline import Timeline, written
+from tvcoef.exceptions import TimeError
+
+_SECONDS = {
+    spelling: seconds
+    for spellings, seconds in (
+        ("ms millisecond", 1e-3),
+        ("s sec second", 1),
+        ("min minute", 60),
+        ("h H hour", 3600),
+        ("D d day", DAY),
+        ("W w week", 7 * DAY),
+        ("M ME MS mo month", MONTH),
+        ("Q QE QS q quarter", 3 * MONTH),
+        ("Y YE YS A y year", 12 * MONTH),
+    )
+    for spelling in spellings.split()
+}
+_TRADING = ("B", "trading day", "business day")
+
+
+@dataclass(frozen=True)
+class Span:
+    """Some `rows` of a timeline, rescaled so that equal steps give t = i/n."""
+
+    timeline: Timeline
+    rows: Indices
+
+    @cached_property
+    def times(self) -> pd.Index:
+        """The rows' times as the user knows them."""
+        return self.timeline.times[self.rows]
+
+    @cached_property
+    def t(self) -> Array:
+        """The rows' rescaled times, in (0, 1]."""
+        return self.rescale(self.timeline.positions[self.rows])
+
+    @cached_property
+    def _extent(self) -> tuple[float, float, float]:
+        """The first position, one step, and the length including that step."""
+        positions = self.timeline.positions[self.rows]
+        width = positions[-1] - positions[0]
+        step = lattice_step(positions) or width / (len(positions) - 1)
+        return positions[0], step, width + step
+
+    def rescale(self, positions: Array) -> Array:
+        """Turn positions on the timeline into t."""
+        first, step, length = self._extent
+        return (positions - first + step) / length
+
+    def share(self, duration: Any) -> float | None:
+        """Turn a duration into a share of the span; None if it is no duration."""
+        clock, length = self.timeline.clock, self._extent[2]
+        size, unit = _size_and_unit(duration)
+        if unit is None:
+            return None
+        if unit in _TRADING:
+            if isinstance(clock, TradingDays):
+                return size / length
+            raise TimeError(
+                f"The bandwidth {duration!r} counts trading days, but the data are not "
+                "on weekdays only. Give calendar days, such as '90D'."
+            )
+        seconds = clock.seconds()
+        if seconds is None:
+            raise TimeError(
+                f"The bandwidth {duration!r} is a duration, but the times from "
+                f"{self.timeline.source} are not dates. Pass dates as time=, or give "
+                f"a share of the span, such as 0.2 for {self.reach(0.2)}."
+            )
+        return size * _SECONDS[unit] / (length * seconds)
+
+    def reach(self, bandwidth: float) -> str:
+        """Say how far a window reaches, as in '95 days either side'."""
+        size, unit = bandwidth * self._extent[2], self._unit
+        if self.timeline.is_dated:
+            size /= dict(self.timeline.clock.units)[unit]
+        number = f"{size:,.0f}" if size >= 10 else f"{size:.2g}"
+        return f"{number} {unit}{'' if number == '1' else 's'} either side"
+
+    @property
+    def _unit(self) -> str:
+        timeline, step = self.timeline, self._extent[1]
+        if timeline.source.kind == "rows" or self._is_row_numbers:
+            return "row"
+        if not timeline.is_dated:
+            return "year" if "year" in str(timeline.times.name).lower() else "time unit"
+        for unit, length in timeline.clock.units:
+            whole = step % length == 0 and timeline.step
+            if whole or (isinstance(timeline.clock, Elapsed) and step >= length / 10):
+                return unit
+        return timeline.clock.units[-1][0]
+
+    @property
+    def _is_row_numbers(self) -> bool:
+        timeline = self.timeline
+        unnamed = timeline.source.kind == "index" and timeline.times.name is None
+        return unnamed and timeline.times.dtype.kind == "i" and timeline.step == 1
+
+    @property
+    def ends(self) -> list[str]:
+        """The first and the last time, written out."""
+        return written(self.times[[0, -1]])
+
+    @property
+    def description(self) -> str:
+        """Say where the times come from and how they are spaced."""
+        timeline = self.timeline
+        if timeline.source.kind == "rows":
+            spacing = "equal steps"
+        elif isinstance(timeline.clock, TradingDays):
+            spacing = "trading days"
+        else:
+            spacing = "equal steps" if timeline.step else "elapsed time"
+        if timeline.step:
+            gaps = np.sum(np.diff(timeline.positions[self.rows]) > 1.5 * self._extent[1])
+            spacing += f" with {gaps:,} gap{'s' * int(gaps > 1)}" if gaps else ""
+        return f"{timeline.source}, {spacing}"
+
+    def window(self, t: float, bandwidth: float) -> str:
+        """Say which times the window around `t` holds."""
+        inside = np.flatnonzero(np.abs(self.t - t) < bandwidth)
+        if not len(inside):
+            return "a window without rows"
+        first, last = written(self.times[inside[[0, -1]]])
+        return f"the window from {first} to {last}"
+
+
+def _size_and_unit(duration: Any) -> tuple[float, str | None]:
+    if isinstance(duration, datetime.timedelta | np.timedelta64):
+        return pd.Timedelta(duration).total_seconds(), "s"
+    if isinstance(duration, pd.DateOffset):
+        parts = duration.kwds.items() if type(duration) is pd.DateOffset else ()
+        seconds = sum(size * _SECONDS.get(unit[:-1], np.nan) for unit, size in parts)
+        if seconds:
+            return duration.n * seconds, "s"
+        duration = f"{duration.n}{duration.name.split('-')[0]}"
+    match = re.fullmatch(r"\s*(-?\d+\.?\d*)\s*([A-Za-z ]+?)\s*", str(duration))
+    if match and isinstance(duration, str):
+        for unit in (match[2], match[2].lower().removesuffix("s")):
+            if unit in _SECONDS or unit in _TRADING:
+                return float(match[1]), unit
+    return np.nan, None

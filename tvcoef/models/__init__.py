@@ -1,0 +1,1 @@
+"""Models and results: thin classes that put labels on arrays."""

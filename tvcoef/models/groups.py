@@ -1,0 +1,212 @@
+"""One model for each of many series."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tvcoef._options import checked, counted, holding_warnings, listing, one_of, warn
+from tvcoef._progress import track
+from tvcoef.data.binding import Bound, bind, caller_names
+from tvcoef.data.frames import as_frame
+from tvcoef.data.sample import Sample
+from tvcoef.data.source import Source
+from tvcoef.data.timeline import TimeSource, find_times
+from tvcoef.exceptions import DataError, GroupWarning, TVCoefError
+from tvcoef.models.estimation import check_names
+from tvcoef.models.hypotheses import checked_draws
+from tvcoef.models.regression import TVOLS
+from tvcoef.models.results import TVOLSResultsWrapper
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class GroupResults(Mapping[Hashable, TVOLSResultsWrapper]):
+    """The fits of `fit_by`: a mapping from each group to its results.
+
+    Attributes
+    ----------
+    results : dict
+        The results of the groups that could be fitted.
+    params, bse : DataFrame
+        A row for each of those groups, and a column for each coefficient.
+    constancy : DataFrame
+        The p-value of the constancy test, with a column for each term.
+    errors : dict
+        For each other group, the message that says what went wrong.
+    """
+
+    results: dict[Hashable, TVOLSResultsWrapper]
+    params: pd.DataFrame
+    bse: pd.DataFrame
+    constancy: pd.DataFrame
+    errors: dict[Hashable, str]
+
+    def __getitem__(self, group: Hashable) -> TVOLSResultsWrapper:
+        """Give one group's results."""
+        if group in self.errors:
+            raise KeyError(f"{group!r} could not be fitted: {self.errors[group]}")
+        return self.results[group]
+
+    def __iter__(self) -> Iterator[Hashable]:
+        """Go through the groups that could be fitted."""
+        return iter(self.results)
+
+    def __len__(self) -> int:
+        """Count the groups that could be fitted."""
+        return len(self.results)
+
+    def __repr__(self) -> str:
+        """Show the counts and the estimates."""
+        failed = f", {len(self.errors):,} failed (see .errors)" if self.errors else ""
+        return f"{counted(len(self), 'group')} fitted{failed}\n{self.params}"
+
+
+@checked
+def fit_by(
+    formula: str,
+    data: Any,
+    by: Any,
+    *,
+    time: Any = None,
+    n_jobs: int | None = None,
+    missing: str = "drop",
+    eval_env: Any = 0,
+    bandwidth: Any = "gcv",
+    kernel: str = "epanechnikov",
+    method: str = "auto",
+    cov_type: str = "prewhitened",
+    cov_kwds: Mapping[str, Any] | None = None,
+    draws: int = 1999,
+    rng: int = 0,
+) -> GroupResults:
+    """Fit and test the same model in each group of a stacked panel.
+
+    A group that fails is listed in the result's `errors` and does not stop the
+    others. The results do not depend on `n_jobs`.
+
+    Parameters
+    ----------
+    formula, data, time, missing, eval_env
+        As for `tvols`.
+    by : str or list of str
+        The columns or index levels that tell the series apart.
+    n_jobs : int, optional
+        The number of joblib workers; -1 for all cores. Any joblib backend can
+        be used, such as Dask's.
+    bandwidth, kernel, method, cov_type, cov_kwds
+        As for `TVOLS.fit`. GCV chooses a bandwidth for each group.
+    draws : int
+        As for `TVOLSResults.test_constancy`.
+    rng : int
+        The seed, which every group uses.
+
+    Returns
+    -------
+    GroupResults
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> series = {k: tvcoef.datasets.simulate("ar5", rng=k).data for k in range(3)}
+    >>> panel = pd.concat(series, names=["firm", "day"]).reset_index()
+    >>> fits = tvcoef.fit_by("y ~ x1 + tv(1, x2)", panel, "firm", time="day")
+    >>> fits.params.shape, fits.errors
+    ((3, 3), {})
+    """
+    from joblib import Parallel, delayed
+
+    check_names(kernel, method, cov_type)
+    one_of("missing", missing, ("drop", "raise"))
+    draws, seed = checked_draws(draws, rng)
+    if not isinstance(seed, int):
+        raise TVCoefError("rng must be an integer, so that workers do not change the results.")
+    fitting = {"bandwidth": bandwidth, "kernel": kernel, "method": method}
+    fitting |= {"cov_type": cov_type, "cov_kwds": cov_kwds}
+    frame = as_frame(data)
+    bound, groups = bind(formula, frame, caller_names(eval_env)), _groups(frame, by)
+    jobs = (
+        delayed(_fit_one)(*_part(bound, frame, time, rows), missing, fitting, draws, seed)
+        for rows in groups.values()
+    )
+    outcomes = Parallel(n_jobs, return_as="generator")(jobs)
+    done = dict(zip(groups, track(outcomes, "Groups", len(groups)), strict=True))
+    return _collect(done, by if isinstance(by, list) else [by])
+
+
+def _groups(frame: pd.DataFrame, by: Any) -> dict[Hashable, Any]:
+    keys = by if isinstance(by, list) else [by]
+    known = [*frame.columns, *filter(None, frame.index.names)]
+    if not keys or any(np.ndim(key) or key not in known for key in keys):
+        raise DataError(f"by must name columns of the data, which has {listing(known, 12)}.")
+    grouped = frame.groupby(keys if len(keys) > 1 else keys[0], observed=True, dropna=False)
+    numbers = grouped.ngroup().to_numpy()
+    order = np.argsort(numbers, kind="stable")
+    sizes = grouped.size()
+    return dict(zip(sizes.index.tolist(), np.split(order, np.cumsum(sizes)[:-1]), strict=False))
+
+
+def _part(
+    bound: Bound, frame: pd.DataFrame, time: Any, rows: Any
+) -> tuple[Bound, pd.Index, tuple[TimeSource, Any]]:
+    """Cut out what one worker needs."""
+    columns = {name: column[rows] for name, column in bound.columns.items()}
+    if np.ndim(time) > 0:
+        source, values = find_times(frame, time)
+        times = source, pd.Series(values).take(rows)
+    else:
+        times = find_times(frame.take(rows), time)
+    return bound._replace(columns=columns), frame.index[rows], times
+
+
+def _fit_one(
+    bound: Bound,
+    index: pd.Index,
+    times: tuple[TimeSource, Any],
+    missing: str,
+    fitting: dict[str, Any],
+    draws: int,
+    rng: int,
+) -> Any:
+    """Give a group's results, table and warnings, or else a message."""
+    with holding_warnings() as held:
+        try:
+            source = Source.gather(
+                bound.columns, index, times, missing_rows=missing, outside=bound.outside
+            )
+            results = TVOLS._of(Sample.build(bound.formula, source)).fit(**fitting)
+            results.cov_params()
+            pvalues = results.constancy_table(draws=draws, rng=rng)["pvalue"]
+        except TVCoefError as error:
+            return str(error)
+        except Exception as error:
+            return f"{type(error).__name__}: {error}"
+    results._release()
+    return results, pvalues, held
+
+
+def _collect(done: dict[Hashable, Any], names: list[Any]) -> GroupResults:
+    errors = {group: outcome for group, outcome in done.items() if isinstance(outcome, str)}
+    fitted = {group: outcome for group, outcome in done.items() if group not in errors}
+    if not fitted:
+        first = next(iter(errors.values()), "the data have no rows.")
+        warn(GroupWarning(f"No group could be fitted; see .errors. The first: {first}"))
+    raised: dict[type[Warning], dict[Hashable, Warning]] = {}
+    for group, (_, _, held) in fitted.items():
+        for warning in held:
+            raised.setdefault(type(warning), {})[group] = warning
+    for kind, by_group in raised.items():
+        warn(kind(f"In {listing(by_group)}: {next(iter(by_group.values()))}"))
+    index = pd.Index(list(fitted))
+    index = index.set_names(names) if fitted else index
+    results = {group: outcome[0] for group, outcome in fitted.items()}
+    params, bse, constancy = (
+        pd.DataFrame([row.to_dict() for row in rows], index)
+        for rows in (
+            [fit.params for fit in results.values()],
+            [fit.bse for fit in results.values()],
+            [outcome[1] for outcome in fitted.values()],
+        )
+    )
+    return GroupResults(results, params, bse, constancy, errors)

@@ -1,0 +1,297 @@
+"""The time-varying regression model."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import pandas as pd
+from statsmodels.base.model import Model
+
+from tvcoef._options import checked
+from tvcoef.data.arrays import regression_sample
+from tvcoef.data.binding import bind, caller_names
+from tvcoef.data.frames import as_frame
+from tvcoef.data.sample import Sample
+from tvcoef.data.source import Source
+from tvcoef.data.timeline import find_times
+from tvcoef.models import storage
+from tvcoef.models.estimation import Fit, estimate
+from tvcoef.models.results import TVOLSResults, TVOLSResultsWrapper
+from tvcoef.models.selection import (
+    Selector,
+    StructureSelection,
+    VariableSelection,
+    select_structure,
+)
+
+if TYPE_CHECKING:
+    from datetime import timedelta
+
+M = TypeVar("M", bound="TVOLS")
+
+
+class TVOLS(Model):
+    """Linear regression whose coefficients may change smoothly over time.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response, one value a row.
+    exog : array_like
+        The regressors, one column each. No intercept is added.
+    varying : list, optional
+        The columns whose coefficients vary: names, positions or a mask. By
+        default all of them.
+    time : array_like, optional
+        The time of each row. By default a date, period or increasing numeric
+        index, and otherwise the order of the rows.
+    missing : {"raise", "drop"}
+        What to do about rows with missing values.
+
+    See Also
+    --------
+    tvols : The same model from a formula.
+
+    Examples
+    --------
+    >>> data = tvcoef.datasets.us_macro.load_pandas().data
+    >>> exog = data[["infl", "unemp"]].assign(const=1.0)
+    >>> model = tvcoef.TVOLS(data["tbilrate"], exog, varying=["const", "infl"])
+    >>> model.fit(bandwidth=0.2).paths.shape
+    (203, 3)
+    """
+
+    _results_class = TVOLSResults
+
+    @checked
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        varying: Any = None,
+        time: Any = None,
+        missing: str = "raise",
+    ) -> None:
+        self._attach(regression_sample(endog, exog, varying, time, missing))
+
+    @classmethod
+    @checked
+    def from_formula(
+        cls: type[M],
+        formula: str,
+        data: Any,
+        *,
+        time: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+        eval_env: Any = 0,
+    ) -> M:
+        """Create a time-varying regression from a formula and a table.
+
+        Parameters
+        ----------
+        formula : str
+            A patsy formula. Terms inside ``tv()`` vary and the others are
+            constant; ``tv(1)`` is a varying intercept. ``lag(x, k)`` is x, k
+            steps earlier. A formula runs code, so use only trusted ones.
+        data : DataFrame or dict
+            The columns. Those that are used are copied.
+        time : str or array_like, optional
+            The name of a column, or the time of each row. By default a date,
+            period or increasing numeric index, and otherwise the row order.
+        subset : array_like, optional
+            A mask, a slice or labels of the rows to use, as for ``data.loc``.
+        missing : {"drop", "raise"}
+            What to do about rows with missing values.
+        eval_env : int or dict
+            Where to look for names that are not columns: so many frames above
+            the caller, or in a dict.
+
+        Returns
+        -------
+        TVOLS
+            The model, ready to fit.
+
+        Examples
+        --------
+        >>> data = tvcoef.datasets.us_macro.load_pandas().data
+        >>> res = tvcoef.tvols("tbilrate ~ unemp + tv(1, infl)", data).fit()
+        >>> res.paths.columns.tolist()
+        ['Intercept', 'unemp', 'infl']
+        """
+        frame = as_frame(data)
+        bound = bind(formula, frame, caller_names(eval_env))
+        source = Source.gather(
+            bound.columns,
+            frame.index,
+            find_times(frame, time),
+            subset=subset,
+            missing_rows=missing,
+            outside=bound.outside,
+        )
+        return cls._of(Sample.build(bound.formula, source))
+
+    @classmethod
+    def _of(cls: type[M], sample: Sample) -> M:
+        model = cls.__new__(cls)
+        model._attach(sample)
+        return model
+
+    def _attach(self, sample: Sample) -> None:
+        endog: Any = sample.y
+        exog: Any = sample.x.T
+        if sample.labelled:
+            labels = sample.labels[: len(endog)]
+            endog = pd.Series(endog, labels, name=sample.formula.response.name, copy=False)
+            exog = pd.DataFrame(exog, labels, sample.names, copy=False)
+        # hasconst=False only spares statsmodels a search that is already done.
+        super().__init__(endog, exog, hasconst=False)
+        self.data.ynames, self.data.xnames = sample.formula.response.name, sample.names
+        self.k_constant = self.data.k_constant = int(sample.spans_constant)
+        self._sample = sample
+        if not len(sample.y):
+            self.endog = self.exog = self.data.endog = self.data.exog = None
+
+    @property
+    def formula(self) -> str | None:
+        """The formula, if the model has one."""
+        return self._sample.formula.text
+
+    @property
+    def varying(self) -> list[str]:
+        """The names of the columns whose coefficients vary."""
+        return self._sample.named(self._sample.varying)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows that are used."""
+        return self._sample.nobs
+
+    @checked
+    def fit(
+        self,
+        *,
+        bandwidth: "float | str | timedelta" = "gcv",
+        kernel: str = "epanechnikov",
+        method: str = "auto",
+        cov_type: str = "prewhitened",
+        cov_kwds: Mapping[str, Any] | None = None,
+    ) -> TVOLSResultsWrapper:
+        """Estimate the paths and the constants. Inference waits until it is used.
+
+        Parameters
+        ----------
+        bandwidth : float, str or timedelta
+            How far a window reaches either side: ``"gcv"`` for generalised
+            cross-validation, ``"rule"`` for n^-1/5, a share of the span, or a
+            duration such as ``"90D"``, ``"18M"`` or ``"5Y"``.
+        kernel : {"epanechnikov", "bartlett", "biweight", "triweight"}
+            The weights within a window.
+        method : {"auto", "average", "profile"}
+            How constants are estimated. ``"average"`` lets every coefficient
+            vary and averages the path; ``"profile"`` is profile least squares,
+            which also handles step dummies. ``"auto"`` averages where it can.
+        cov_type : {"prewhitened", "truncated"}
+            The local covariance of the test statistics. ``"truncated"`` is the
+            estimator of Zhang and Wu (2012).
+        cov_kwds : dict, optional
+            Any of ``lags``, ``design_bandwidth`` and ``long_run_bandwidth``.
+
+        Returns
+        -------
+        TVOLSResults
+            The estimates, with tests, bands, predictions and plots.
+        """
+        sample = self._sample.with_data()
+        results = self._wrap(estimate(sample, bandwidth, kernel, method, cov_type, cov_kwds))
+        results._warn()
+        return results
+
+    def _wrap(self, fit: Fit) -> TVOLSResultsWrapper:
+        return TVOLSResultsWrapper(self._results_class(self, fit))
+
+    @checked
+    def select_variables(
+        self,
+        *,
+        bandwidth: "float | str | timedelta" = "gcv",
+        penalty: float | None = None,
+        keep: str | Sequence[str] = (),
+        refit: bool = False,
+        kernel: str = "epanechnikov",
+    ) -> VariableSelection:
+        """Choose the terms that matter, by the information criterion VIC.
+
+        Every term that can vary is let vary while subsets are compared, and all
+        subsets use the same rows. Up to 20 terms (12 with `refit`) all subsets
+        are searched; beyond that the search is stepwise.
+
+        Parameters
+        ----------
+        bandwidth : float, str or timedelta
+            As for `fit`. ``"gcv"`` runs twice: on all terms, and on those that
+            a first selection keeps.
+        penalty : float, optional
+            The price of a column; by default n^-2/5.
+        keep : str or list of str
+            Terms that every subset must hold.
+        refit : bool
+            Fit each subset afresh instead of reusing the full fit's paths.
+            Slower, and better for strongly correlated regressors.
+        kernel : str
+            As for `fit`.
+
+        Returns
+        -------
+        VariableSelection
+            The ranked subsets and the chosen model.
+        """
+        selector = Selector(self, bandwidth, penalty, refit, kernel)
+        return VariableSelection(**selector.fields(*selector.search(keep)))
+
+    @checked
+    def select_structure(
+        self,
+        *,
+        alpha: float = 0.10,
+        bandwidth: "float | str | timedelta" = "gcv",
+        penalty: float | None = None,
+        keep: str | Sequence[str] = (),
+        refit: bool = False,
+        kernel: str = "epanechnikov",
+        cov_type: str = "prewhitened",
+        weight: Any = "normalizer",
+        calibration: str = "bootstrap",
+        draws: int = 1999,
+        rng: Any = 0,
+    ) -> StructureSelection:
+        """Choose the terms by VIC, then test which of them vary.
+
+        P-values from the chosen model are optimistic, as after any selection.
+
+        Parameters
+        ----------
+        alpha : float
+            A term varies if its constancy test has a p-value up to this.
+        bandwidth, penalty, keep, refit, kernel
+            As for `select_variables`.
+        cov_type : str
+            As for `fit`.
+        weight, calibration, draws, rng
+            As for `TVOLSResults.test_constancy`.
+
+        Returns
+        -------
+        StructureSelection
+            The formula, the model and the evidence on each term.
+        """
+        selector = Selector(self, bandwidth, penalty, refit, kernel)
+        testing = {"weight": weight, "calibration": calibration, "draws": draws, "rng": rng}
+        return select_structure(selector, keep, alpha, kernel, cov_type, testing)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Save the model in the versioned format."""
+        return storage.reduce(self)
+
+
+tvols = TVOLS.from_formula

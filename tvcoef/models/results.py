@@ -1,0 +1,421 @@
+"""The results of a fit: bands, tables, plots and saving, on top of the estimates."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import LikelihoodResultsWrapper
+from statsmodels.base.wrapper import populate_wrapper
+
+from tvcoef._limits import LOCAL_CELLS
+from tvcoef._options import checked, one_of, probability
+from tvcoef._typing import Array, Seed
+from tvcoef.exceptions import IdentificationError, TVCoefError
+from tvcoef.inference.bands import SHRINK, Bands
+from tvcoef.models import storage
+from tvcoef.models.hypotheses import checked_draws
+from tvcoef.models.predicting import Predictions
+from tvcoef.models.sensitivity import Sensitivity
+from tvcoef.models.testing import Tests
+from tvcoef.selection.bandwidth import GCV, Search
+
+BAND_KINDS = ("simultaneous", "pointwise")
+
+
+@dataclass(frozen=True, eq=False)
+class LocalCovariance:
+    """The local covariances at each time, and the tuning that gave them.
+
+    Columns that a profiled fit holds constant have rows and columns of zeros.
+
+    Attributes
+    ----------
+    design : ndarray
+        M(t), the second moments of the regressors: n by p by p.
+    long_run : ndarray
+        Lambda(t), the long-run covariance of regressors times errors.
+    sandwich : ndarray
+        Xi(t) = M(t)^-1 Lambda(t) M(t)^-1.
+    lags : int
+        The longest lag that enters Lambda(t).
+    design_bandwidth, long_run_bandwidth : float
+        The bandwidths of M(t) and of Lambda(t).
+    """
+
+    design: Array
+    long_run: Array
+    sandwich: Array
+    lags: int
+    design_bandwidth: float
+    long_run_bandwidth: float
+
+
+class TVOLSResults(Tests, Predictions):
+    """The results of a time-varying regression.
+
+    `params`, `bse`, `tvalues`, `pvalues`, `conf_int`, `cov_params`, `t_test` and
+    `wald_test` work as in statsmodels. They have an entry for each column: a
+    constant coefficient, or the time average of a varying one.
+    """
+
+    #: Costly values that are saved with the results, and survive `remove_data`.
+    _kept = (
+        "_goodness",
+        "gcv",
+        "cov_params_default",
+        "_tables",
+        "_persistence",
+        "_uncertainty",
+    )
+
+    @checked
+    def bands(
+        self,
+        alpha: float = 0.05,
+        *,
+        kind: str = "simultaneous",
+        draws: int = 1999,
+        rng: Seed = 0,
+    ) -> pd.DataFrame:
+        """Give confidence bands for the paths.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage.
+        kind : {"simultaneous", "pointwise"}
+            Whether a band holds the whole path of its coefficient, or the
+            value at any one time.
+        draws, rng
+            As for `test_constancy`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time, and columns (name, ``"estimate"``), (name,
+            ``"lower"``) and (name, ``"upper"``). The estimate is corrected for
+            bias, so it differs a little from `paths`. A constant coefficient
+            has its confidence interval at every time.
+        """
+        one_of("kind", kind, BAND_KINDS)
+        probability("alpha", alpha)
+        sample, varying = self._sample, self._sample.varying
+        values = np.empty((len(varying), 3, self.nobs))
+        if not varying.all():
+            values[:] = np.column_stack([self.params, self.conf_int(alpha)])[..., None]
+        if varying.any():
+            bands = self._bands(*checked_draws(draws, rng))
+            half = bands.half_width(alpha, simultaneous=kind == "simultaneous")
+            if not np.isfinite(half).all():
+                raise TVCoefError(
+                    f"Bands at alpha={alpha} need at least {int(np.ceil(1 / alpha)) - 1} "
+                    f"draws, not {draws}. Raise draws."
+                )
+            for part, sign in enumerate((0, -1, 1)):
+                values[varying, part] = bands.centre + sign * half
+        columns = pd.MultiIndex.from_product([sample.names, ["estimate", "lower", "upper"]])
+        table = values.reshape(-1, self.nobs).T
+        return pd.DataFrame(table, sample.span.times, columns, copy=False)
+
+    def _bands(self, draws: int, rng: Seed) -> Bands:
+        """Draw the bands, or reuse the last ones for another level or kind."""
+        if not isinstance(rng, int) or self._cache.get("bands", (None,))[0] != (draws, rng):
+            way_out = f"Bands also fit at {SHRINK:.2f} times the bandwidth, so widen it."
+            with self._explaining(way_out):
+                bands = Bands.draw(self._regression, self._errors, self._sample.y, draws, rng)
+            self._cache["bands"] = (draws, rng), bands
+        drawn: Bands = self._cache["bands"][1]
+        return drawn
+
+    @cached_property
+    def local_cov(self) -> LocalCovariance:
+        """The local covariances that studentise the tests."""
+        size = len(self.params)
+        LOCAL_CELLS.check(self.nobs * size**2, "local_cov")
+        evidence = self._tested
+        free, t = np.flatnonzero(evidence.regression.varying), evidence.regression.times
+        if not len(free):
+            raise IdentificationError("No coefficient varies here. Put a term in tv().")
+        padded = np.zeros((3, self.nobs, size, size))
+        with self._explaining("Give cov_kwds a wider design_bandwidth."):
+            self._warn_of_repairs(evidence)
+            estimator, residuals = evidence.covariance, evidence.residuals
+            sandwich = estimator.sandwich(residuals[None], t, np.eye(len(free)))[:, :, 0]
+            parts = [estimator.design(t), estimator.long_run(residuals, t), sandwich]
+        padded[:, :, free[:, None], free] = np.moveaxis(parts, -1, 1)
+        tuning = estimator.lags, estimator.design_bandwidth, estimator.long_run_bandwidth
+        return LocalCovariance(padded[0], padded[1], padded[2], *tuning)
+
+    @checked
+    def to_frame(
+        self,
+        alpha: float = 0.05,
+        *,
+        kind: str = "simultaneous",
+        draws: int = 1999,
+        rng: Seed = 0,
+    ) -> pd.DataFrame:
+        """Give the paths and bands as a tidy long frame, for other plotting tools.
+
+        Parameters
+        ----------
+        alpha, kind, draws, rng
+            As for `bands`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time and column: `time`, `term`, `varying`, `path`,
+            and the band's `estimate`, `lower` and `upper`.
+        """
+        bands, paths = self.bands(alpha, kind=kind, draws=draws, rng=rng), self.paths
+        parts = [
+            pd.concat([paths[name].rename("path"), bands[name]], axis=1)
+            .reset_index(names="time")
+            .assign(term=name, varying=name in self.varying)
+            for name in paths
+        ]
+        order = ["time", "term", "varying", "path", "estimate", "lower", "upper"]
+        return pd.concat(parts, ignore_index=True)[order]
+
+    @checked
+    def sensitivity(
+        self,
+        factors: Sequence[float] = (2 / 3, 1, 3 / 2),
+        *,
+        weight: Any = "normalizer",
+        calibration: str = "bootstrap",
+        draws: int = 1999,
+        rng: Seed = 0,
+    ) -> Sensitivity:
+        """Repeat the fit and the constancy tests at other bandwidths.
+
+        Parameters
+        ----------
+        factors : list of float
+            The multiples of the bandwidth to use.
+        weight, calibration, draws, rng
+            As for `test_constancy`.
+
+        Returns
+        -------
+        Sensitivity
+            Estimates and constancy p-values at each bandwidth.
+        """
+        options: dict[str, Any] = {"kernel": self.kernel, "method": self.method}
+        options |= {"cov_type": self.cov_type, "cov_kwds": asdict(self._fit.tuning)}
+        fits = [
+            self if f == 1 else self.model.fit(bandwidth=f * self.bandwidth, **options)
+            for f in np.atleast_1d(factors)
+        ]
+        testing = {"weight": weight, "calibration": calibration, "draws": draws, "rng": rng}
+        return Sensitivity.of(fits, testing)
+
+    @checked
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        *,
+        weight: Any = "normalizer",
+        calibration: str = "bootstrap",
+        draws: int = 1999,
+        rng: Seed = 0,
+    ) -> Any:
+        """Summarise the fit: which effects matter, and which of them change.
+
+        Parameters
+        ----------
+        yname : str, optional
+            A name for the response.
+        xname : list of str, optional
+            A name for each entry of `params`.
+        title : str, optional
+            The title of the table.
+        alpha : float
+            The level of the intervals and of the notes on constancy.
+        weight, calibration, draws, rng
+            As for `test_constancy`.
+
+        Returns
+        -------
+        Summary
+            Print it, or use `as_latex`, `as_html` or `as_csv`.
+        """
+        from tvcoef.reporting.regression import summarise
+
+        testing = {"weight": weight, "calibration": calibration, "draws": draws, "rng": rng}
+        return summarise(self, yname, xname, title, probability("alpha", alpha), testing)
+
+    @checked
+    def plot_paths(
+        self,
+        terms: Any = None,
+        *,
+        alpha: float = 0.05,
+        draws: int = 1999,
+        rng: Seed = 0,
+        ax: Any = None,
+        fig: Any = None,
+        figsize: tuple[float, float] | None = None,
+    ) -> Any:
+        """Plot paths with both kinds of band, the constant fit and the constancy test.
+
+        Parameters
+        ----------
+        terms : str or list of str, optional
+            Terms or columns. By default the varying ones, or all if none varies.
+        alpha, draws, rng
+            As for `bands`.
+        ax : matplotlib Axes or a list of them, optional
+            Where to draw: one for each column.
+        fig : matplotlib Figure, optional
+            A figure to add the panels to.
+        figsize : tuple, optional
+            The size of a new figure, in inches.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        from tvcoef.reporting.plots import Canvas, plot_paths
+
+        names = self._sample.named(self._rows(terms).any(axis=0))
+        return plot_paths(self, names, alpha, draws, rng, Canvas(ax, fig, figsize))
+
+    @checked
+    def plot_bandwidth(self, *, ax: Any = None) -> Any:
+        """Plot the GCV score against the bandwidth, with the one in use marked.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        from tvcoef.reporting.plots import plot_bandwidth
+
+        if not self.varying:
+            raise TVCoefError("No coefficient varies, so there is no bandwidth to choose.")
+        return plot_bandwidth(self, ax)
+
+    @checked
+    def plot_diagnostics(
+        self,
+        *,
+        ax: Any = None,
+        fig: Any = None,
+        figsize: tuple[float, float] | None = None,
+    ) -> Any:
+        """Plot the residuals, their autocorrelation and their local volatility.
+
+        Parameters
+        ----------
+        ax, fig, figsize
+            As for `plot_paths`; there are three panels.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        from tvcoef.reporting.plots import Canvas, plot_diagnostics
+
+        return plot_diagnostics(self, Canvas(ax, fig, figsize))
+
+    def remove_data(self) -> None:
+        """Forget the data, to save space.
+
+        The paths, the default summary, predictions and forecasts keep working.
+        For that the last rows are kept, as far back as lags reach, and all rows
+        if the formula has a transform such as ``center``.
+        """
+        if not self._sample.has_data:
+            return
+        for name in self._kept:
+            with suppress(TVCoefError):
+                self.constancy_table() if name == "_tables" else getattr(self, name)
+        # Other results may share the model, so this one gets its own.
+        self.model = self.model._of(self._sample.without_data())
+        self._release()
+
+    def _release(self) -> None:
+        """Drop the working arrays, which are rebuilt when they are next needed."""
+        for name in ("_regression", "_declared", "_tested", "_errors", "_freed", "local_cov"):
+            self.__dict__.pop(name, None)
+        self._cache.clear()
+
+    @property
+    def default_model_infos(self) -> dict[str, Any]:
+        """Extra rows for statsmodels' `summary_col`, which mark the averages."""
+        return {"Time averages": lambda results: ", ".join(results.varying)}
+
+    @cached_property
+    def _persistence(self) -> float:
+        """The sum of the coefficients of the errors' autoregression."""
+        return self._errors.dynamics.persistence
+
+    @property
+    def _looks_integrated(self) -> bool:
+        """Whether half a window spans under four decay times of persistent errors."""
+        window = self.nobs * min(self.bandwidth, 0.5)
+        return self._persistence > 0.8 and (1 - self._persistence) * window < 4
+
+    def _gcv_curve(self) -> Search:
+        with self._explaining():
+            return GCV(self._regression.layout, self._sample.y).curve()
+
+    def _warn(self) -> None:
+        """Issue the warnings that only this kind of model has."""
+
+    def _notes(self) -> list[str]:
+        """Give the notes that only this kind of model has."""
+        return []
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Save the results in the versioned format."""
+        return storage.reduce(self.model, self)
+
+
+class TVOLSResultsWrapper(LikelihoodResultsWrapper):
+    """Puts the names of rows and columns on the arrays of the results."""
+
+    _wrap_attrs: ClassVar = {
+        **dict.fromkeys(("params", "bse", "tvalues", "pvalues"), "columns"),
+        **dict.fromkeys(("resid", "fittedvalues"), "rows"),
+    }
+
+    def __getattribute__(self, name: str) -> Any:
+        """Give None for the rows of a fit whose data were removed."""
+        if name in ("resid", "fittedvalues") and not self._results._sample.has_data:
+            return None
+        return super().__getattribute__(name)
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Save the results; `tvcoef.load` opens them in any later release.
+
+        Parameters
+        ----------
+        fname : str, path or file
+            Where to write.
+        remove_data : bool
+            Whether to call `remove_data` first.
+        """
+        if remove_data:
+            self.remove_data()
+        storage.write(self, fname)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Save the results in the versioned format."""
+        return storage.reduce(self.model, self._results)
+
+
+populate_wrapper(TVOLSResultsWrapper, TVOLSResults)

@@ -1,0 +1,279 @@
+"""Choosing terms, and which of them vary."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from tvcoef._limits import CANDIDATES
+from tvcoef._options import checked, flag, holding_warnings, is_number, probability
+from tvcoef._typing import Mask
+from tvcoef.data.sample import Sample
+from tvcoef.dependence.error_model import rule_bandwidth
+from tvcoef.exceptions import TVCoefError
+from tvcoef.models.display import Summarised
+from tvcoef.models.estimation import explaining, given_bandwidth, layout_of, search_bandwidth
+from tvcoef.selection.bandwidth import GCV
+from tvcoef.selection.identification import freest, is_identified, roomy_bandwidth
+from tvcoef.selection.vic import Criterion, FromFullFit, Ranking, Refitted, default_penalty
+from tvcoef.smoothing.partial import Layout
+
+if TYPE_CHECKING:
+    from tvcoef.models.regression import TVOLS
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class VariableSelection(Summarised):
+    """The terms that VIC chose.
+
+    Attributes
+    ----------
+    selected : list of str
+        The names of the chosen terms.
+    table : DataFrame
+        The best subsets (at most 1,024) by rank: their `terms`, the number of
+        `columns`, `rss` and `vic`.
+    bandwidth : float
+        The bandwidth at which subsets were compared.
+    penalty : float
+        The price of a column.
+    search : {"exhaustive", "stepwise"}
+        How the subsets were searched.
+    refit : bool
+        Whether each subset was fitted afresh.
+    """
+
+    selected: list[str]
+    table: pd.DataFrame
+    bandwidth: float
+    penalty: float
+    search: str
+    refit: bool
+    _full: "TVOLS"
+
+    @property
+    def dropped(self) -> list[str]:
+        """The names of the other terms."""
+        return [name for name in self._full._sample.terms if name not in self.selected]
+
+    @cached_property
+    def model(self) -> "TVOLS":
+        """The chosen terms on the same rows, constant or varying as declared."""
+        return self._with_roles({})
+
+    def _with_roles(self, varying: dict[str, bool], same_rows: bool = True) -> "TVOLS":
+        if not self.selected:
+            raise TVCoefError(
+                "No term was selected, so there is no model. Force one in with keep=."
+            )
+        sample = self._full._sample
+        terms = [
+            replace(term, varying=varying.get(term.name, term.varying))
+            for term in sample.formula.terms
+            if term.name in self.selected
+        ]
+        return self._full._of(sample.with_terms(terms, same_rows))
+
+    def summary(self) -> Any:
+        """Give the choice and the best subsets as a table.
+
+        Returns
+        -------
+        Summary
+            Printable as text, LaTeX, HTML or CSV.
+        """
+        from tvcoef.reporting.summaries import summarise_selection
+
+        return summarise_selection(self)
+
+    @checked
+    def plot(self, top: int = 10, *, ax: Any = None) -> Any:
+        """Plot the VIC of the best subsets.
+
+        Parameters
+        ----------
+        top : int
+            How many subsets to show.
+        ax : matplotlib Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        from tvcoef.reporting.plots import plot_ranking
+
+        return plot_ranking(self, top, ax)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class StructureSelection(Summarised):
+    """Which terms matter, and which of those vary.
+
+    Attributes
+    ----------
+    table : DataFrame
+        For each term its `role`, the change in VIC from reversing the choice
+        (`vic_change`), and the `statistic` and `pvalue` of its constancy test.
+    alpha : float
+        The level of the constancy tests.
+    variables : VariableSelection
+        The first step.
+    """
+
+    table: pd.DataFrame
+    alpha: float
+    variables: VariableSelection
+
+    @property
+    def varying(self) -> list[str]:
+        """The selected terms whose constancy is rejected."""
+        return self._having("varying")
+
+    @property
+    def constant(self) -> list[str]:
+        """The other selected terms."""
+        return self._having("constant")
+
+    @property
+    def dropped(self) -> list[str]:
+        """The terms that VIC left out."""
+        return self._having("dropped")
+
+    @property
+    def bandwidth(self) -> float:
+        """The bandwidth of the selection and of the tests."""
+        return self.variables.bandwidth
+
+    @cached_property
+    def model(self) -> "TVOLS":
+        """The chosen model on the same rows, ready to fit."""
+        roles = {str(name): role == "varying" for name, role in self.table["role"].items()}
+        return self.variables._with_roles(roles)
+
+    @property
+    def formula(self) -> str:
+        """The chosen model as a formula."""
+        return self.model._sample.formula.written()
+
+    def _having(self, role: str) -> list[str]:
+        return list(self.table.index[self.table["role"] == role])
+
+    def summary(self) -> Any:
+        """Give the formula and the evidence on each term as a table.
+
+        Returns
+        -------
+        Summary
+            Printable as text, LaTeX, HTML or CSV.
+        """
+        from tvcoef.reporting.summaries import summarise_structure
+
+        return summarise_structure(self)
+
+
+class Selector:
+    """Sets up VIC on a model, with every term varying that can."""
+
+    def __init__(self, model: "TVOLS", bandwidth: Any, penalty: Any, refit: bool, kernel: str):
+        self.model, self.refit = model, flag("refit", refit)
+        self.sample = sample = model._sample.with_data()
+        if penalty is not None and not (is_number(penalty) and 0 <= penalty < np.inf):
+            raise TVCoefError(f"penalty must be None or a number from 0 up, not {penalty!r}.")
+        self.penalty = default_penalty(sample.nobs) if penalty is None else float(penalty)
+        self.terms = np.array(list(sample.terms.values()))
+        declared = layout_of(sample, kernel, "profile")
+        self.given = given_bandwidth(sample, declared, bandwidth)
+        self.layout = _freest(sample, declared, self.given)
+
+    def run(self, rank: Any) -> tuple[Criterion, Ranking]:
+        """Rank at the given bandwidth, or at the two-stage one of section 4.3."""
+        sample, layout, bandwidth = self.sample, self.layout, self.given
+        if bandwidth is None and layout.varying.any():
+            bandwidth = search_bandwidth(sample, layout).best
+            columns = self._ranked(bandwidth, rank)[1].subsets[0] @ self.terms
+            if (columns & layout.varying).any() and not columns.all():
+                second = GCV(layout.of_columns(columns), sample.y).search().best
+                if second >= roomy_bandwidth(layout) and is_identified(layout, second):
+                    bandwidth = second
+        return self._ranked(bandwidth or rule_bandwidth(sample.nobs), rank)
+
+    def _ranked(self, bandwidth: float, rank: Any) -> tuple[Criterion, Ranking]:
+        sample, kind = self.sample, Refitted if self.refit else FromFullFit
+        criterion = kind(
+            self.layout, sample.y, self.terms, sample.intercept, bandwidth, self.penalty
+        )
+        with explaining(sample, self.layout, bandwidth):
+            self.layout.at(bandwidth).estimate(sample.y)
+        return criterion, rank(criterion)
+
+    def fields(self, criterion: Criterion, ranking: Ranking) -> dict[str, Any]:
+        """Put names on a ranking."""
+        names = np.array(list(self.sample.terms), dtype=object)
+        table = pd.DataFrame(
+            {
+                "terms": [tuple(names[subset]) for subset in ranking.subsets],
+                "columns": ranking.subsets @ self.terms.sum(axis=1),
+                "rss": ranking.rss,
+                "vic": ranking.vic,
+            },
+            pd.RangeIndex(1, len(ranking.vic) + 1, name="rank"),
+        )
+        return {
+            "selected": list(names[ranking.subsets[0]]),
+            "table": table,
+            "bandwidth": criterion.bandwidth,
+            "penalty": self.penalty,
+            "search": "exhaustive" if ranking.exhaustive else "stepwise",
+            "refit": self.refit,
+            "_full": self.model,
+        }
+
+    def search(self, keep: Any) -> tuple[Criterion, Ranking]:
+        """Search the subsets that hold the terms in `keep`."""
+        kept: Mask = self.terms @ self.sample.columns_of(keep)
+        CANDIDATES.check(int((~kept).sum()), "This selection")
+        return self.run(lambda criterion: criterion.search(kept))
+
+
+def _freest(sample: Sample, declared: Layout, bandwidth: float | None) -> Layout:
+    # The intercept first, and then an order that does not depend on the formula's.
+    order = sorted(
+        sample.formula.terms, key=lambda t: (len(t.factors), sample.terms[t.name].sum(), t.name)
+    )
+    return freest(declared, np.array([sample.terms[term.name] for term in order]), bandwidth)
+
+
+def select_structure(
+    selector: Selector,
+    keep: Any,
+    alpha: float,
+    kernel: str,
+    cov_type: str,
+    testing: dict[str, Any],
+) -> StructureSelection:
+    """Select terms, then test the survivors in a model in which they vary."""
+    probability("alpha", alpha)
+    criterion, ranking = selector.search(keep)
+    variables = VariableSelection(**selector.fields(criterion, ranking))
+    best, terms = ranking.subsets[0], selector.sample.terms
+    reversed_vic = [
+        criterion.rank((best ^ flip)[None]).vic[0] for flip in np.eye(len(best), dtype=bool)
+    ]
+    table = pd.DataFrame(
+        {
+            "role": np.where(best, "constant", "dropped"),
+            "vic_change": reversed_vic - ranking.vic[0],
+        },
+        pd.Index(list(terms), name="term"),
+    ).assign(statistic=np.nan, pvalue=np.nan)
+    if variables.selected:
+        roles = {name: bool(selector.layout.varying[own].all()) for name, own in terms.items()}
+        with holding_warnings():  # They would be about a model that nobody sees.
+            model = variables._with_roles(roles)
+        fit = model.fit(bandwidth=variables.bandwidth, kernel=kernel, cov_type=cov_type)
+        table.update(fit.constancy_table(**testing)[["statistic", "pvalue"]])
+        table.loc[table["pvalue"] <= alpha, "role"] = "varying"
+    return StructureSelection(table, alpha, variables)

@@ -1,0 +1,58 @@
+"""One model at several bandwidths."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tvcoef.models.display import Summarised
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sensitivity(Summarised):
+    """Estimates and constancy tests, with a column for each bandwidth.
+
+    Attributes
+    ----------
+    params, bse : DataFrame
+        The constants and time averages, and their standard errors.
+    constancy : DataFrame
+        The p-value of each term's constancy test.
+    varying : list of str
+        The rows of `params` that are time averages.
+    """
+
+    params: pd.DataFrame
+    bse: pd.DataFrame
+    constancy: pd.DataFrame
+    varying: list[str]
+
+    @classmethod
+    def of(cls, fits: list[Any], testing: dict[str, Any]) -> "Sensitivity":
+        """Collect the results of some fits."""
+        bandwidths = pd.Index([fit.bandwidth for fit in fits], name="bandwidth")
+        names = fits[0].model.exog_names
+        params, bse = (
+            pd.DataFrame(np.column_stack([getattr(fit, a) for fit in fits]), names, bandwidths)
+            for a in ("params", "bse")
+        )
+        pvalues = pd.concat([fit.constancy_table(**testing)["pvalue"] for fit in fits], axis=1)
+        return cls(params, bse, pvalues.set_axis(bandwidths, axis=1), fits[0].varying)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """All three frames in one, stacked by their names."""
+        return pd.concat({"params": self.params, "bse": self.bse, "constancy": self.constancy})
+
+    def summary(self) -> Any:
+        """Give the comparison as a table.
+
+        Returns
+        -------
+        Summary
+            Printable as text, LaTeX, HTML or CSV.
+        """
+        from tvcoef.reporting.summaries import summarise_sensitivity
+
+        return summarise_sensitivity(self)

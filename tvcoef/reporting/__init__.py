@@ -1,0 +1,1 @@
+"""Summary tables and plots. Results import this package only when asked for one."""

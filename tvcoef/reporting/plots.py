@@ -1,0 +1,214 @@
+"""Plots. matplotlib is optional, and is imported on first use."""
+
+import textwrap
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.stats import norm
+
+from tvcoef._options import whole_number
+from tvcoef._typing import Array, Seed
+from tvcoef.exceptions import TVCoefError
+from tvcoef.models.hypotheses import HypothesisTest
+from tvcoef.models.results import BAND_KINDS, TVOLSResults
+from tvcoef.models.selection import VariableSelection
+
+_MAIN, _ACCENT, _GREY = "C0", "C3", "0.35"
+#: Smooth curves are thinned to about this many points.
+_POINTS = 2000
+
+
+class Canvas(NamedTuple):
+    """Where the user wants a plot."""
+
+    ax: Any = None
+    fig: Any = None
+    figsize: tuple[float, float] | None = None
+
+    def panels(
+        self, count: int, columns: int = 1, height: float = 3.6
+    ) -> tuple[Any, list[Any]]:
+        """Give the figure and `count` axes."""
+        try:
+            from matplotlib import pyplot
+        except ImportError as error:
+            raise ImportError(
+                "Plots need matplotlib. Install it with 'pip install matplotlib', or "
+                "install tvcoef with its extra: tvcoef[plot]."
+            ) from error
+        if self.ax is not None:
+            axes = list(np.ravel(self.ax))
+            if len(axes) != count:
+                raise TVCoefError(
+                    f"This plot has {count} panels, but ax has {len(axes)}. Pass one for "
+                    "each, or pass fig."
+                )
+            return axes[0].figure, axes
+        rows = -(-count // columns)
+        size = self.figsize or (max(7, 4.6 * columns), height * rows + 0.4)
+        fig = self.fig or pyplot.figure(figsize=size, layout="constrained")
+        return fig, [fig.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def plot_paths(
+    results: TVOLSResults, names: list[str], alpha: float, draws: int, rng: Seed, canvas: Canvas
+) -> Any:
+    """Draw a panel for each column."""
+    sample = results._sample.with_data()
+    bands = [results.bands(alpha, kind=kind, draws=draws, rng=rng) for kind in BAND_KINDS]
+    pvalues = results.constancy_table(draws=draws, rng=rng)["pvalue"]
+    fig, axes = canvas.panels(
+        len(names), 1 + (len(names) > 3) + (len(names) > 8), 2.6 if len(names) > 1 else 3.6
+    )
+    least_squares = results._regression.layout.with_varying(np.zeros_like(sample.varying))
+    constants = least_squares.at(results.bandwidth).constants(sample.y[None])[:, 0]
+    rows, breaks = _drawn_rows(results)
+
+    def curve(values: Any) -> Array:
+        return np.insert(np.asarray(values)[rows], breaks, np.nan)
+
+    times = _times(results)[np.insert(rows, breaks, rows[breaks])]
+    for ax, name in zip(axes, names, strict=True):
+        j = sample.names.index(name)
+        for band, kind, shade in zip(bands, BAND_KINDS, (0.15, 0.25), strict=True):
+            label = f"{100 * (1 - alpha):g}% {kind}"
+            edges = curve(band[name, "lower"]), curve(band[name, "upper"])
+            ax.fill_between(times, *edges, color=_MAIN, alpha=shade, linewidth=0, label=label)
+        ax.plot(
+            times, curve(bands[0][name, "estimate"]), color=_MAIN, label="bias-corrected path"
+        )
+        ax.axhline(
+            constants[j], color=_ACCENT, linestyle="--", linewidth=1, label="constant fit (OLS)"
+        )
+        ax.axhline(0, color=_GREY, linewidth=0.8)
+        term, pvalue = sample.coding.terms[j], pvalues[sample.coding.terms[j]]
+        test = "constancy not testable" if np.isnan(pvalue) else f"constancy p = {pvalue:.3f}"
+        _title(
+            ax,
+            f"{name}\n({'joint ' * int(sample.terms[term].sum() > 1)}{test})".replace(
+                "\n", " " if len(name) < 18 else "\n"
+            ),
+        )
+        _time_axis(ax, results)
+    handles = axes[0].get_legend_handles_labels()
+    if canvas.ax is None and canvas.fig is None:
+        fig.legend(
+            *handles, loc="outside lower center", ncols=4, frameon=False, fontsize="small"
+        )
+    else:
+        axes[0].legend(*handles, fontsize="x-small")
+    return fig
+
+
+def plot_bandwidth(results: TVOLSResults, ax: Any) -> Any:
+    """Draw the GCV curve."""
+    fig, (ax,) = Canvas(ax).panels(1)
+    curve, bandwidth = results._gcv_curve(), results.bandwidth
+    ax.plot(curve.bandwidths, curve.scores, marker=".", color=_MAIN)
+    label = f"in use: {bandwidth:.3g}, {results._sample.span.reach(bandwidth)}"
+    ax.axvline(bandwidth, color=_ACCENT, linestyle="--", label=label)
+    ax.set(xlabel="Bandwidth (share of the span)", ylabel="GCV, corrected for dependence")
+    ax.legend()
+    _title(ax, "Choice of bandwidth")
+    return fig
+
+
+def plot_diagnostics(results: TVOLSResults, canvas: Canvas) -> Any:
+    """Draw the residuals, their autocorrelation and their local deviation."""
+    from statsmodels.tsa.stattools import acf
+
+    residuals, times = results._declared.residuals, _times(results)
+    fig, (top, middle, bottom) = canvas.panels(3, height=2.3)
+    top.plot(times, residuals, ".", color=_MAIN, markersize=3, rasterized=len(times) > _POINTS)
+    top.axhline(0, color=_GREY, linewidth=0.8)
+    lags = np.arange(1, min(30, len(times) // 3) + 1)
+    correlations = acf(residuals, nlags=lags[-1])[1:]
+    limit = 1.96 / np.sqrt(len(times))
+    middle.axhspan(-limit, limit, color=_MAIN, alpha=0.15, linewidth=0)
+    middle.vlines(lags, 0, correlations, color=_MAIN)
+    middle.plot(lags, correlations, "o", color=_MAIN, markersize=3)
+    middle.axhline(0, color=_GREY, linewidth=0.8)
+    middle.set_xlabel("Lag, in rows (shaded: 95% range of white noise)")
+    middle.locator_params(axis="x", integer=True)
+    deviation = results._declared.errors.scale
+    bottom.plot(times, deviation, color=_MAIN)
+    bottom.set_ylim(0, 1.15 * deviation.max())
+    _title(top, "Residuals")
+    _title(middle, "Autocorrelation of the residuals")
+    _title(bottom, "Local standard deviation of the residuals")
+    _time_axis(top, results)
+    _time_axis(bottom, results)
+    return fig
+
+
+def plot_null(test: HypothesisTest, ax: Any) -> Any:
+    """Draw the null distribution and the statistic."""
+    fig, (ax,) = Canvas(ax).panels(1)
+    label = f"null distribution ({test.calibration})"
+    if test.null_draws is None:
+        grid = np.linspace(-4, 4, 200)
+        ax.fill_between(grid, norm.pdf(grid), color=_MAIN, alpha=0.5, linewidth=0, label=label)
+    else:
+        ax.hist(test.null_draws, bins=50, density=True, color=_MAIN, alpha=0.5, label=label)
+    ax.axvline(
+        test.critical_values["5%"], color=_GREY, linestyle="--", label="5% critical value"
+    )
+    ax.axvline(test.statistic, color=_ACCENT, label=f"statistic (p = {test.pvalue:.3f})")
+    ax.set(xlabel="Statistic", ylabel="Density")
+    ax.legend()
+    _title(ax, f"Null: {test.null}", 70)
+    return fig
+
+
+def plot_ranking(selection: VariableSelection, top: int, ax: Any) -> Any:
+    """Draw the VIC of the best subsets."""
+    best = selection.table.head(whole_number("top", top, 1))
+    labels = [textwrap.fill(", ".join(terms) or "(none)", 55) for terms in best["terms"]]
+    lines = max(label.count("\n") + 1 for label in labels)
+    fig, (ax,) = Canvas(ax).panels(1, height=0.8 + len(best) * (0.12 + 0.15 * lines))
+    places = np.arange(len(best))
+    ax.hlines(places, best["vic"].iloc[0], best["vic"], color="0.8")
+    ax.scatter(best["vic"], places, color=[_ACCENT] + [_MAIN] * (len(best) - 1), zorder=2)
+    ax.set_yticks(places, labels, parse_math=False, fontsize="small")
+    ax.set(xlabel="VIC (lower is better)", ylim=(len(best) - 0.5, -0.5))
+    ax.locator_params(axis="x", nbins=5)
+    _title(ax, "The best subsets")
+    return fig
+
+
+def _drawn_rows(results: TVOLSResults) -> tuple[Any, Any]:
+    """Give the rows to draw, and the places among them where a gap breaks the line."""
+    t = results._sample.span.t
+    gaps = np.flatnonzero(np.diff(t) > max(results.bandwidth / 2, 3 * np.median(np.diff(t))))
+    thinned = np.arange(0, len(t), max(len(t) // _POINTS, 1))
+    rows = np.unique(np.concatenate([thinned, gaps, gaps + 1, [len(t) - 1]]))
+    return rows, np.searchsorted(rows, gaps + 1)
+
+
+def _times(results: TVOLSResults) -> Any:
+    times = results._sample.span.times
+    if isinstance(times, pd.PeriodIndex):
+        times = times.to_timestamp()
+    if isinstance(times, pd.TimedeltaIndex):
+        return times.total_seconds().to_numpy()
+    return np.asarray(times.tz_localize(None) if isinstance(times, pd.DatetimeIndex) else times)
+
+
+def _time_axis(ax: Any, results: TVOLSResults) -> None:
+    from matplotlib import dates
+
+    times = results._sample.span.times
+    ax.margins(x=0)
+    if times.dtype.kind in "ifm":
+        label = "Seconds" if times.dtype.kind == "m" else times.name or "Row"
+        ax.set_xlabel(str(label), parse_math=False)
+    else:
+        locator = dates.AutoDateLocator(minticks=3, maxticks=9)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+
+
+def _title(ax: Any, text: str, width: int = 48) -> None:
+    lines = [textwrap.fill(line, width) for line in text.split("\n")]
+    ax.set_title("\n".join(lines), fontsize="medium", parse_math=False)

@@ -1,0 +1,179 @@
+"""The summaries of tests, selections and comparisons."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from tvcoef._options import checked, listing
+from tvcoef.models.hypotheses import HypothesisTest
+from tvcoef.models.selection import StructureSelection, VariableSelection
+from tvcoef.models.sensitivity import Sensitivity
+from tvcoef.reporting.escaping import Number, fixed, number
+from tvcoef.reporting.tables import Facts, Summary, Table
+
+_SHOWN_SUBSETS = 10
+_MARK = "†"
+_AVERAGE_NOTE = f"{_MARK} marks the time average of a coefficient that varies."
+_AFTER_SELECTION = "P-values from a model that was selected on the same data are optimistic."
+
+
+def summarise_test(test: HypothesisTest) -> Summary:
+    """State the null hypothesis and the verdict."""
+    draws = "" if test.null_draws is None else f", {len(test.null_draws):,} draws"
+    critical = ", ".join(f"{fixed(v)} ({level})" for level, v in test.critical_values.items())
+    facts = [
+        ("Null hypothesis", test.null),
+        ("Statistic", fixed(test.statistic)),
+        ("P-value", fixed(test.pvalue, 4)),
+        ("Critical values", critical),
+        ("Calibration", test.calibration + draws),
+    ]
+    return Summary(test.title, [Facts([], facts)])
+
+
+def summarise_selection(selection: VariableSelection) -> Summary:
+    """List the best subsets."""
+    best = selection.table.head(_SHOWN_SUBSETS)
+    rows = [
+        [
+            ", ".join(terms) or "(none)",
+            Number(size),
+            fixed(vic),
+            fixed(vic - best["vic"].iloc[0]),
+        ]
+        for terms, size, vic in zip(best["terms"], best["columns"], best["vic"], strict=True)
+    ]
+    facts = [("Selected", _names(selection.selected)), ("Dropped", _names(selection.dropped))]
+    table = Table(["", "columns", "VIC", "above best"], rows, "The best subsets")
+    return Summary(
+        "Selection by VIC",
+        [_selection_facts(selection, facts), table],
+        _search_notes(selection),
+    )
+
+
+def summarise_structure(structure: StructureSelection) -> Summary:
+    """Give the formula and the evidence on each term."""
+    rows = [
+        [str(term), role, fixed(change), fixed(statistic, 2), fixed(pvalue)]
+        for term, role, change, statistic, pvalue in structure.table.itertuples()
+    ]
+    for row in rows:
+        row[-1] = row[-1] or ("" if row[1] == "dropped" else "not testable")
+    groups = [("", 2), ("Does it matter?", 1), ("Does it change?", 2)]
+    table = Table(["", "role", "VIC change", "stat", "P(const)"], rows, groups=groups)
+    formula = structure.formula if structure.variables.selected else "(no term was selected)"
+    notes = [
+        "VIC change is the rise in VIC from dropping a selected term or adding a dropped "
+        f"one. A term varies if P(const) is at most {structure.alpha:g}.",
+        *_search_notes(structure.variables),
+    ]
+    facts = _selection_facts(structure.variables, [("Formula", formula)])
+    return Summary("Selection of the Model's Structure", [facts, table], notes)
+
+
+def _names(names: Sequence[str]) -> str:
+    return listing(names, 100) or "(none)"
+
+
+def _selection_facts(selection: VariableSelection, first: list[tuple[str, str]]) -> Facts:
+    span = selection._full._sample.span
+    facts = [
+        ("Bandwidth", f"{selection.bandwidth:.3g}, {span.reach(selection.bandwidth)}"),
+        ("Penalty", f"{selection.penalty:.3f} a column, on {len(span.rows):,} rows"),
+        ("Search", selection.search + (", refitting each subset" if selection.refit else "")),
+    ]
+    return Facts([], first + facts)
+
+
+def _search_notes(selection: VariableSelection) -> list[str]:
+    stepwise = (
+        "The subsets are too many to try, so the search was stepwise; it may miss the best."
+    )
+    return [*[stepwise] * (selection.search == "stepwise"), _AFTER_SELECTION]
+
+
+def summarise_sensitivity(sensitivity: Sensitivity) -> Summary:
+    """Set the fits at each bandwidth side by side."""
+    header = ["Bandwidth", *(Number(f"{b:.3g}") for b in sensitivity.params.columns)]
+    estimates = []
+    for name, params in sensitivity.params.iterrows():
+        mark = f" {_MARK}" if name in sensitivity.varying else ""
+        estimates.append([f"{name}{mark}", *map(number, params)])
+        estimates.append(
+            ["", *(Number(f"({number(e)})") for e in sensitivity.bse.loc[str(name)])]
+        )
+    pvalues = [
+        [str(term), *(fixed(p) or "not testable" for p in row)]
+        for term, row in sensitivity.constancy.iterrows()
+    ]
+    tables = [
+        Table(header, estimates, "Estimates, with standard errors in parentheses"),
+        Table(header, pvalues, "Does it change? P-values of the constancy tests"),
+    ]
+    return Summary(
+        "Sensitivity to the Bandwidth", tables, [_AVERAGE_NOTE] * bool(sensitivity.varying)
+    )
+
+
+def averages_row(results: Sequence[Any]) -> list[str]:
+    """List, for each fit, the coefficients that are time averages.
+
+    Parameters
+    ----------
+    results : list
+        Results of tvcoef or of statsmodels.
+
+    Returns
+    -------
+    list of str
+        One cell for each fit, as stargazer's ``add_line`` takes them.
+    """
+    return [", ".join(getattr(fit, "varying", ())) for fit in results]
+
+
+@checked
+def summary_col(
+    results: Sequence[Any],
+    *,
+    model_names: Sequence[str] = (),
+    stars: bool = False,
+    float_format: str = "%.4f",
+    regressor_order: Sequence[str] = (),
+    drop_omitted: bool = False,
+) -> Summary:
+    """Set fits side by side, with a dagger on each average of a varying coefficient.
+
+    Parameters
+    ----------
+    results : list
+        Results of tvcoef or of statsmodels, such as OLS.
+    model_names, stars, float_format, regressor_order, drop_omitted
+        As for statsmodels' ``summary_col``.
+
+    Returns
+    -------
+    Summary
+        Printable as text, LaTeX, HTML or CSV.
+    """
+    from statsmodels.iolib import summary2
+
+    fits = list(results) if isinstance(results, list | tuple) else [results]
+    counts = {"No. Observations": lambda fit: f"{fit.nobs:.0f}"}
+    frame: pd.DataFrame = summary2.summary_col(
+        fits, float_format, model_names, stars, counts, regressor_order, drop_omitted
+    ).tables[0]
+    rows = [
+        [
+            str(name),
+            *(
+                Number(cell + _MARK * (name in getattr(fit, "varying", ())))
+                for fit, cell in zip(fits, cells, strict=True)
+            ),
+        ]
+        for name, *cells in frame.itertuples()
+    ]
+    notes = ["Standard errors in parentheses." + " * p<.1, ** p<.05, *** p<.01." * stars]
+    notes += [_AVERAGE_NOTE] * any(averages_row(fits))
+    return Summary("", [Table(["", *map(str, frame.columns)], rows)], notes)

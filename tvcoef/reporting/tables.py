@@ -1,0 +1,282 @@
+"""Tables that print as text, LaTeX, HTML and CSV."""
+
+import csv
+import html
+import io
+import textwrap
+from collections.abc import Sequence
+from itertools import zip_longest
+from typing import Any
+
+from statsmodels.iolib import summary
+from statsmodels.iolib.table import SimpleTable
+
+from tvcoef.reporting import escaping
+
+WIDTH = 78
+#: In LaTeX, a column of names that are longer than this wraps.
+_LONG_NAME = 20
+
+
+class Table(SimpleTable):
+    """Rows under a header, with names in the first column.
+
+    `groups` are headings that each span some columns, above the header.
+    """
+
+    def __init__(
+        self,
+        header: Sequence[str],
+        rows: Sequence[Sequence[str]],
+        caption: str = "",
+        groups: Sequence[tuple[str, int]] = (),
+    ) -> None:
+        self.header, self.rows = list(header), [list(row) for row in rows]
+        self.caption, self.groups = caption, list(groups)
+        size = max(map(len, [header, *rows]))
+        padded = [[*row, *[""] * (size - len(row))] for row in self.rows]
+        super().__init__(padded, headers=self.header or None, title=caption)
+
+    def as_text(self, **_: Any) -> str:
+        """Lay the table out in 78 columns; a long name gets lines of its own."""
+        table = [self.header, *self.rows]
+        widths = [max(map(len, column)) + 1 for column in zip(*table, strict=True)]
+        start = 0
+        for label, span in self.groups:
+            widths[start] += max(len(label) + 1 - sum(widths[start : start + span]), 0)
+            start += span
+        spare = max(WIDTH - sum(widths[1:]) - max(widths[0], 12), 0)
+        widths[1:] = [width + min(spare // len(widths[1:]), 5) for width in widths[1:]]
+        widths[0] = max(WIDTH - sum(widths[1:]), min(widths[0], 8))
+        rule = "-" * sum(widths)
+        lines = [*_wrap(self.caption), *self._group_lines(widths)]
+        for row in table:
+            name = row[0]
+            if len(name) > widths[0]:
+                *above, name = _wrap(name)
+                lines += above if len(name) <= widths[0] else [*above, name]
+                name = name if len(name) <= widths[0] else ""
+            cells = [cell.rjust(w) for cell, w in zip(row[1:], widths[1:], strict=True)]
+            lines.append((name.ljust(widths[0]) + "".join(cells)).rstrip())
+            lines += [rule] if row is self.header else []
+        return "\n".join(lines)
+
+    def _group_lines(self, widths: list[int]) -> list[str]:
+        labels, rules, start = "", "", 0
+        for label, span in self.groups:
+            width = sum(widths[start : start + span]) - 1
+            labels += " " + label.center(width)
+            rules += " " + ("-" if label else " ") * width
+            start += span
+        return [labels.rstrip(), rules.rstrip()] if self.groups else []
+
+    def as_latex_tabular(self, center: bool = False, **_: Any) -> str:
+        """Write a booktabs table."""
+        wraps = max(len(row[0]) for row in [self.header, *self.rows]) > _LONG_NAME
+        size = len(self.header)
+        share = max(1 - 0.115 * (size - 1), 0.19) if size > 4 else 0.55
+        lines = [
+            rf"\begin{{tabular}}{{@{{}}{_paragraph(share, wraps)}{'r' * (size - 1)}@{{}}}}"
+        ]
+        if self.caption:
+            caption = rf"\textit{{{escaping.latex(self.caption)}}}"
+            lines.append(rf"\multicolumn{{{size}}}{{@{{}}l}}{{{caption}}} \\")
+        lines += [r"\toprule", *self._latex_groups()]
+        for row in [self.header, *self.rows]:
+            name = escaping.latex(row[0], wraps)
+            name = rf"\raggedright {name}" if wraps else name
+            lines.append(" & ".join([name, *map(escaping.latex, row[1:])]) + r" \\")
+            lines += [r"\midrule"] if row is self.header else []
+        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
+
+    def _latex_groups(self) -> list[str]:
+        cells, rules, start = [], "", 1
+        for label, span in self.groups:
+            cells.append(rf"\multicolumn{{{span}}}{{c}}{{{escaping.latex(label)}}}")
+            rules += rf"\cmidrule(l){{{start}-{start + span - 1}}}" if label else ""
+            start += span
+        return [" & ".join(cells) + r" \\", rules] if self.groups else []
+
+    def as_html(self, **_: Any) -> str:
+        """Write an HTML table."""
+        under = "text-align:center;border-bottom:1px solid"
+        groups = [
+            _cell("th", label, under if label else "", span) for label, span in self.groups
+        ]
+        head = [groups, [_cell("th", cell, _side(j)) for j, cell in enumerate(self.header)]]
+        body = [
+            [_cell("td" if j else "th", cell, _side(j)) for j, cell in enumerate(row)]
+            for row in self.rows
+        ]
+        return _html_table(self.caption, head, body)
+
+    def as_csv(self, **_: Any) -> str:
+        """Write CSV."""
+        groups = [cell for label, span in self.groups for cell in [label, *[""] * (span - 1)]]
+        return _csv([[self.caption], groups, self.header, *self.rows])
+
+    def _repr_html_(self) -> str:
+        return self.as_html()
+
+    def _repr_latex_(self) -> str:
+        return self.as_latex_tabular()
+
+
+class Facts(Table):
+    """Labels with their values: short ones in two columns, long ones across."""
+
+    def __init__(
+        self, short: Sequence[tuple[str, str]], long: Sequence[tuple[str, str]]
+    ) -> None:
+        fits = [fact for fact in short if len(fact[0]) + len(fact[1]) < 36]
+        half = (len(fits) + 1) // 2
+        pairs = zip_longest(fits[:half], fits[half:], fillvalue=("", ""))
+        across = [fact for fact in short if fact not in fits] + list(long)
+        rows = [[*left, *right] for left, right in pairs] + [list(fact) for fact in across]
+        labelled = [[f"{c}:" if c and j % 2 == 0 else c for j, c in enumerate(r)] for r in rows]
+        super().__init__([], labelled)
+
+    def as_text(self, **_: Any) -> str:
+        """Lay the facts out as statsmodels does."""
+        indent = max((len(row[0]) + 1 for row in self.rows if len(row) == 2), default=0)
+        lines = []
+        for label, value, *right in self.rows:
+            if right:
+                left = label + value.rjust(37 - len(label))
+                lines.append(
+                    f"{left}   {right[0]}{right[1].rjust(38 - len(right[0]))}".rstrip()
+                )
+            else:
+                lines += _wrap(label.ljust(indent) + value, " " * indent)
+        return "\n".join(lines)
+
+    def as_latex_tabular(self, center: bool = False, **_: Any) -> str:
+        """Write a booktabs table."""
+        lines = [r"\begin{tabular}{@{}ll@{\qquad}lr@{}}", r"\toprule"]
+        for row in self.rows:
+            cells = [escaping.latex(cell, breakable=len(row) == 2) for cell in row]
+            if len(row) == 2:
+                column = _paragraph(0.7, True) + "@{}"
+                cells[1] = rf"\multicolumn{{3}}{{{column}}}{{\raggedright {cells[1]}}}"
+            lines.append(" & ".join(cells) + r" \\")
+        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
+
+    def as_html(self, **_: Any) -> str:
+        """Write an HTML table."""
+        body = [
+            [
+                _cell("td" if j % 2 else "th", cell, _side(0), 3 if j and len(row) == 2 else 1)
+                for j, cell in enumerate(row)
+            ]
+            for row in self.rows
+        ]
+        return _html_table("", [], body)
+
+
+class Summary(summary.Summary):
+    """A title, some tables and their notes. Names stay text in every format.
+
+    Attributes
+    ----------
+    title : str
+    tables : list
+        The tables, which have the same four ``as_*`` methods.
+    notes : list of str
+    """
+
+    def __init__(self, title: str, tables: Sequence[Table], notes: Sequence[str] = ()) -> None:
+        super().__init__()
+        self.title, self.tables, self.notes = title, list(tables), list(notes)
+
+    def add_extra_txt(self, etext: Sequence[str]) -> None:
+        """Add notes.
+
+        Parameters
+        ----------
+        etext : list of str
+            The notes.
+        """
+        self.notes += etext
+
+    def as_text(self) -> str:
+        """Give the summary as plain text, 78 columns wide."""
+        texts = [table.as_text() for table in self.tables]
+        rule = "=" * max(WIDTH, *(len(line) for text in texts for line in text.split("\n")))
+        lines = [*(line.center(WIDTH).rstrip() for line in _wrap(self.title)), rule]
+        lines += [f"{text}\n{rule}" for text in texts]
+        lines += ["", "Notes:"] if self.notes else []
+        return "\n".join(
+            lines + [line for note in self._numbered for line in _wrap(note, "    ")]
+        )
+
+    def as_latex(self) -> str:
+        """Give the summary as LaTeX, which needs the booktabs package."""
+        parts = [rf"\textbf{{{escaping.latex(self.title)}}}"] if self.title else []
+        parts += [table.as_latex_tabular() for table in self.tables]
+        if self.notes:
+            notes = "\\par\n".join(escaping.latex(note, True) for note in self._numbered)
+            parts.append(rf"\parbox{{\linewidth}}{{\footnotesize\raggedright {notes}}}")
+        start = "\\begin{center}\\small\\setlength{\\tabcolsep}{4pt}\n"
+        return start + "\n\n\\medskip\n".join(parts) + "\n\\end{center}"
+
+    def as_html(self) -> str:
+        """Give the summary as HTML."""
+        parts = [f"<p><b>{html.escape(self.title)}</b></p>"] if self.title else []
+        parts += [table.as_html() for table in self.tables]
+        notes = "<br>\n".join(map(html.escape, self._numbered))
+        parts += [f"<p><small>{notes}</small></p>"] if notes else []
+        start = '<div class="tex2jax_ignore mathjax_ignore" style="max-width:56em">'
+        return "\n".join([start, *parts, "</div>"])
+
+    def as_csv(self) -> str:
+        """Give the summary as CSV. A name that starts like a formula gets a leading quote."""
+        parts = [_csv([[self.title]]), *(table.as_csv() for table in self.tables)]
+        return "\n".join(filter(None, [*parts, _csv([[note] for note in self._numbered])]))
+
+    def __repr__(self) -> str:
+        """Give the summary as plain text."""
+        return self.as_text()
+
+    @property
+    def _numbered(self) -> list[str]:
+        return [f"[{i}] {note}" for i, note in enumerate(self.notes, start=1)]
+
+
+def _wrap(text: str, indent: str = "") -> list[str]:
+    return textwrap.wrap(text, WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+
+
+def _paragraph(share: float, wraps: bool) -> str:
+    return rf"p{{{share:.2f}\linewidth}}" if wraps else "l"
+
+
+def _side(column: int) -> str:
+    return (
+        "text-align:right;white-space:nowrap"
+        if column
+        else "text-align:left;overflow-wrap:anywhere"
+    )
+
+
+def _cell(tag: str, text: str, style: str, span: int = 1) -> str:
+    spanning = f' colspan="{span}"' if span > 1 else ""
+    return f'<{tag}{spanning} style="padding:.15em .5em;{style}">{html.escape(text)}</{tag}>'
+
+
+def _html_table(caption: str, head: list[list[str]], body: list[list[str]]) -> str:
+    style = "border-collapse:collapse;border-block:2px solid;margin-bottom:1em;width:100%"
+    lines = [f'<table class="simpletable" style="{style}">']
+    if caption:
+        lines.append(f'<caption style="text-align:left">{html.escape(caption)}</caption>')
+    for tag, rows, style in (("thead", head, "border-bottom:1px solid"), ("tbody", body, "")):
+        if any(rows):
+            filled = [f"<tr>{''.join(row)}</tr>" for row in rows if row]
+            lines += [f'<{tag} style="{style}">', *filled, f"</{tag}>"]
+    return "\n".join([*lines, "</table>"])
+
+
+def _csv(rows: Sequence[Sequence[str]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows([escaping.csv(cell) for cell in row] for row in rows if any(row))
+    return text.getvalue()
