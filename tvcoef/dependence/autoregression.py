@@ -1,4 +1,4 @@
-"""An autoregression whose first coefficient may drift with time."""
+"""An autoregression with few parameters, whose first coefficient may drift."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,50 +12,60 @@ from tvcoef.smoothing.running import slabs
 
 MAX_ORDER = 30
 MAX_DRIFT = 3
+#: Rates of a geometric tail of lags. One is what a persistent series plus noise
+#: needs: each lag is too weak to be chosen alone, but together they matter.
+TAIL_DECAYS = (0.6, 0.75, 0.87)
+_NEGLIGIBLE_WEIGHT = 0.01
 
 
 @dataclass(frozen=True)
 class Autoregression:
-    """The coefficients of `lags`, then the Legendre coefficients of lag 1's drift.
+    """A regression on (terms, order) `shapes`: weighted sums of past values.
 
-    Lags count rows, and values before the first row count as zero.
+    The first shape is lag 1. Coefficients beyond those of the shapes are the
+    Legendre coefficients of its drift. Lags count rows, and values before the
+    first row count as zero.
     """
 
     times: Array
-    lags: tuple[int, ...]
+    shapes: Array
     coefficients: Array
 
     @classmethod
     def select(cls, series: Array, times: Array) -> "Autoregression":
-        """Fit one series, choosing the order, the lags and the drift by BIC.
+        """Fit one series, choosing the lags, the tail and the drift by BIC.
 
-        Idle lags are dropped, because each lag adds noise to the sum of the
+        Idle lags are dropped, because each adds noise to the sum of the
         coefficients, which decides how far the errors can wander.
         """
         nobs = len(times)
-        longest = min(int(np.ceil(3 * nobs**0.25)), nobs // 5, MAX_ORDER)
-        full = cls(times, tuple(range(1, longest + 1)), np.zeros(longest + MAX_DRIFT))
-        gram = full._gram(series[None])
-        order, degree = _order_and_degree(gram, longest, nobs)
-        used = _prune(gram, [*range(order), *range(longest, longest + degree)], order, nobs)
-        lags = tuple(j + 1 for j in used if j < order)
-        coefficients = np.linalg.solve(gram[np.ix_(used, used)], gram[used, -1])
-        return cls(times, lags, coefficients).with_coefficients(coefficients)
+        reach = min(nobs // 5, MAX_ORDER)
+        if not reach:
+            return cls(times, np.empty((0, 0)), np.empty(0))
+        tails = np.power.outer(TAIL_DECAYS, np.arange(reach))
+        tails[(tails < _NEGLIGIBLE_WEIGHT) | (reach < 4)] = 0
+        shapes = np.vstack([np.eye(reach), tails])
+        gram = cls(times, shapes, np.zeros(len(shapes) + MAX_DRIFT))._gram(series[None])
+        used = _best_nested(gram, reach, nobs)
+        used = _drop_lags(gram, _add_lags(gram, used, reach, nobs), reach, nobs)
+        shapes = shapes[[j for j in used if j < len(shapes)]]
+        order = np.flatnonzero(shapes.any(axis=0)).max(initial=-1) + 1
+        coefficients = _solve(gram, used)
+        return cls(times, shapes[:, :order], coefficients).with_coefficients(coefficients)
 
     @property
     def order(self) -> int:
         """The longest lag."""
-        return max(self.lags, default=0)
+        return self.shapes.shape[1]
 
     @property
     def persistence(self) -> float:
         """The sum of the lag coefficients, drift aside."""
-        return float(self.coefficients[: len(self.lags)].sum())
+        return float(self._polynomial.sum())
 
     def least_squares(self, series: Array) -> Array:
         """Estimate this model's coefficients from (series, n) values, pooled."""
-        gram = self._gram(series)
-        return np.linalg.solve(gram[:-1, :-1], gram[:-1, -1])
+        return _solve(self._gram(series), list(range(len(self.coefficients))))
 
     def sampling_root(self, series: Array) -> Array:
         """Give a square root of the covariance of `least_squares` on one series."""
@@ -65,22 +75,23 @@ class Autoregression:
     def with_coefficients(self, coefficients: Array) -> "Autoregression":
         """Take other coefficients, shrunk as far as stability requires."""
         cap = max(1 - 5 / len(self.times), 0.95)
-        own, drift = np.split(coefficients.copy(), [len(self.lags)])
-        radius = largest_root(self._polynomial(own))
-        if radius > cap:
-            own *= (cap / radius) ** np.array(self.lags)
+        own, drift = np.split(coefficients, [len(self.shapes)])
+        step = 1e-3
+        while largest_root(own @ self.shapes) > cap:
+            own, step = (1 - step) * own, min(1.3 * step, 0.5)
         if len(drift):
             shifts = legvander(np.linspace(-1, 1, 9), len(drift))[:, 1:] @ drift
-            shifts = np.outer(shifts, np.eye(self.order)[0])
-            while largest_root(self._polynomial(own) + shifts).max() > cap + 1e-4:
+            shifts = np.outer(shifts, self.shapes[0])
+            while largest_root(own @ self.shapes + shifts).max() > cap + 1e-4:
                 shifts, drift = 0.9 * shifts, 0.9 * drift
         return replace(self, coefficients=np.concatenate([own, drift]))
 
     def whiten(self, series: Array) -> Array:
         """Turn (..., n) values into their innovations."""
         innovations = series.copy()
-        for lag in self.lags:
-            innovations[..., lag:] += self._bands[lag, :-lag] * series[..., :-lag]
+        for lag in np.flatnonzero(self.shapes.any(axis=0)) + 1:
+            slope = self._first_slope if lag == 1 else self._polynomial[lag - 1]
+            innovations[..., lag:] -= slope * series[..., :-lag]
         return innovations
 
     def colour(self, innovations: Array, transposed: bool = False) -> Array:
@@ -90,62 +101,92 @@ class Autoregression:
         trans = "T" if transposed else "N"
         return dtbtrs(self._bands, innovations.T, uplo="L", trans=trans, diag="U")[0].T
 
-    def _polynomial(self, own: Array) -> Array:
-        """Spread the coefficients of `lags` over all lags up to the order."""
-        polynomial = np.zeros(self.order)
-        polynomial[[lag - 1 for lag in self.lags]] = own
-        return polynomial
+    @cached_property
+    def _polynomial(self) -> Array:
+        return self.coefficients[: len(self.shapes)] @ self.shapes
+
+    @cached_property
+    def _first_slope(self) -> Array:
+        """The coefficient of lag 1, from the second row on."""
+        drift = self.coefficients[len(self.shapes) :]
+        return self._polynomial[0] + drift @ self._drift_basis(slice(1, None))
 
     @cached_property
     def _bands(self) -> Array:
         """The whitening filter in LAPACK's lower band storage."""
-        own, drift = np.split(self.coefficients, [len(self.lags)])
-        bands = np.ones((self.order + 1, len(self.times)), order="F")
-        bands[1:] = -self._polynomial(own)[:, None]
-        if len(drift):
-            bands[1, :-1] -= drift @ self._drift_basis(slice(1, None))
+        bands = np.tile(np.append(1, -self._polynomial), (len(self.times), 1)).T
+        bands[1, :-1] = -self._first_slope
         return bands
 
     def _drift_basis(self, rows: slice) -> Array:
-        degree = len(self.coefficients) - len(self.lags)
+        degree = len(self.coefficients) - len(self.shapes)
         return legvander(2 * self.times[rows] - 1, degree).T[1:]
 
     def _gram(self, series: Array) -> Array:
-        """Cross products of the lags, the drift terms and the series itself."""
-        size, count = len(self.coefficients) + 1, len(self.lags)
-        padded = np.concatenate([np.zeros((len(series), self.order), float), series], 1)
+        """Cross products of the shapes, the drift terms and the series itself."""
+        size, count = len(self.coefficients) + 1, len(self.shapes)
+        padded = np.concatenate([np.zeros((len(series), self.order)), series], axis=1)
+        lags = np.flatnonzero(self.shapes.any(axis=0))
         gram = np.zeros((size, size))
         for rows in slabs(0, len(self.times)):
-            columns = np.empty((size, len(series), rows.stop - rows.start))
-            for column, lag in zip(columns, self.lags, strict=False):
-                column[:] = padded[:, self.order - lag :][:, rows]
+            past = np.array([padded[:, self.order - 1 - j :][:, rows] for j in lags])
+            columns = np.empty((size, *past.shape[1:]))
+            columns[:count] = np.tensordot(self.shapes[:, lags], past, 1)
+            columns[count:-1] = self._drift_basis(rows)[:, None] * past[0]
             columns[-1] = series[:, rows]
-            if size > count + 1:
-                columns[count:-1] = self._drift_basis(rows)[:, None] * columns[0] if count else 0
             flat = columns.reshape(size, -1)
             gram += flat @ flat.T
         return gram + 1e-10 * (gram[-1, -1] + 1) * np.eye(size)
 
 
-def _order_and_degree(gram: Array, longest: int, nobs: int) -> tuple[int, int]:
-    """Minimise BIC over the nested models, given the `_gram` of the largest."""
-    best = (nobs * np.log(gram[-1, -1]), 0, 0)
-    for degree in range(MAX_DRIFT + 1 if longest else 0):
-        used = [*range(longest, longest + degree), *range(longest), -1]
-        explained = np.linalg.cholesky(gram[np.ix_(used, used)])[-1] ** 2
-        rss = explained[::-1].cumsum()[::-1][degree + 1 :]
-        bic = nobs * np.log(rss) + (degree + np.arange(1, longest + 1)) * np.log(nobs)
-        best = min(best, (bic.min(), int(bic.argmin()) + 1, degree))
-    return best[1:]
+def _solve(gram: Array, used: list[int]) -> Array:
+    """Regress the last variable of a Gram matrix on some of the others."""
+    return np.linalg.solve(gram[np.ix_(used, used)], gram[used, -1])
 
 
-def _prune(gram: Array, used: list[int], order: int, nobs: int) -> list[int]:
-    """Drop lags between the first and the last, for as long as that lowers BIC."""
-    while inner := [i for i, j in enumerate(used) if 0 < j < order - 1]:
+def _best_nested(gram: Array, reach: int, nobs: int) -> list[int]:
+    """Minimise BIC over the order, the tail and the degree of drift.
+
+    The variables of `gram` are the lags, the tails, the drift and the series.
+    """
+    best: tuple[float, list[int]] = (nobs * np.log(gram[-1, -1]), [])
+    first_drift = reach + len(TAIL_DECAYS)
+    longest = min(int(np.ceil(2 * nobs**0.25)), reach)
+    for degree in range(MAX_DRIFT + 1):
+        for tail in ([], *([j] for j in range(reach, first_drift))):
+            extra = [*tail, *range(first_drift, first_drift + degree)]
+            order = [*extra, *range(longest), -1]
+            explained = np.linalg.cholesky(gram[np.ix_(order, order)])[-1] ** 2
+            rss = explained[::-1].cumsum()[::-1][len(extra) + 1 :]
+            bic = nobs * np.log(rss) + (len(extra) + np.arange(1, longest + 1)) * np.log(nobs)
+            lags = list(range(bic.argmin() + 1))
+            # A negative tail is only the mark that smoothing leaves on residuals.
+            if bic.min() < best[0] and not (tail and _solve(gram, lags + extra)[len(lags)] < 0):
+                best = bic.min(), lags + extra
+    return best[1]
+
+
+def _add_lags(gram: Array, used: list[int], reach: int, nobs: int) -> list[int]:
+    """Add positive seasonal lags one at a time, at BIC's price plus the search's."""
+    longest = min(int(np.ceil(3 * nobs**0.25)), reach)
+    while unused := [j for j in range(1, longest) if j not in used]:
+        base = used or [0]
+        left = gram - gram[:, base] @ np.linalg.solve(gram[np.ix_(base, base)], gram[base])
+        shares = np.maximum(left[unused, -1], 0) ** 2 / left[unused, unused] / left[-1, -1]
+        if -nobs * np.log1p(-min(shares.max(), 1 - 1e-12)) < np.log(nobs * longest):
+            break
+        used = sorted([*base, unused[shares.argmax()]])
+    return used
+
+
+def _drop_lags(gram: Array, used: list[int], reach: int, nobs: int) -> list[int]:
+    """Drop lags after the first one at a time, for as long as that lowers BIC."""
+    while later := [i for i, j in enumerate(used) if 0 < j < reach]:
         inverse = np.linalg.inv(gram[np.ix_(used, used)])
         coefficients = inverse @ gram[used, -1]
-        losses = coefficients**2 / inverse.diagonal() / (gram[-1, -1] - coefficients @ gram[used, -1])
-        weakest = min(inner, key=losses.__getitem__)
+        rss = gram[-1, -1] - coefficients @ gram[used, -1]
+        losses = coefficients**2 / inverse.diagonal() / rss
+        weakest = min(later, key=losses.__getitem__)
         if nobs * np.log1p(losses[weakest]) > np.log(nobs):
             break
         used = used[:weakest] + used[weakest + 1 :]

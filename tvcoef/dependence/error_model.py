@@ -70,9 +70,9 @@ class ErrorModel:
         """Shift the model until its simulated residuals look like the real ones."""
         leverage = np.clip(regression.leverage, 0, 1)
         squares = self.shocks**2
-        # The series 1 + h + h^2 + ... of 1 / (1 - h), with the local variance in
-        # place of its tail: at leverage 1 the residual says nothing.
-        inflated = squares * (1 + leverage) + leverage**2 * self.volatility(squares)
+        # Innovations are inflated by 1 / (1 - h) = 1 + h + h^2 + ..., with the local
+        # variance in place of the tail: at leverage 1 the residual says nothing.
+        inflated = squares * (1 + leverage) ** 2 + leverage**2 * self.volatility(squares)
         model = replace(self, shocks=np.sqrt(inflated))
         if not self.dynamics.order:
             return model

@@ -36,7 +36,7 @@ def bootstrap(
     path_errors = PathErrors(regression, grid)
     pools = _pools(evidence, statistics, generator) if is_long(regression) else []
     null, done = np.empty((len(hypotheses), draws)), 0
-    for batch in resampler(regression, evidence.errors).batches(draws, generator):
+    for batch in resampler(regression, evidence.errors, signs=True).batches(draws, generator):
         paths = path_errors(batch)
         these = np.arange(done, done + paths.shape[1])
         residuals = None if batch.errors is None else regression.residuals(batch.errors)
@@ -57,7 +57,7 @@ def _pools(
     regression = evidence.regression
     count = -(-_POOLED_VALUES // regression.nobs)
     parts = []
-    for batch in DirectResampler(regression, evidence.errors).batches(count, rng):
+    for batch in DirectResampler(regression, evidence.errors, signs=True).batches(count, rng):
         assert batch.errors is not None
         residuals = regression.residuals(batch.errors)
         parts.append([statistic.sandwich(residuals) for statistic in statistics])
@@ -143,6 +143,15 @@ CALIBRATIONS: dict[str, Calibration] = {
     "simulation": simulation,
     "asymptotic": asymptotic,
 }
+
+
+def second_look(null_draws: Array) -> Array:
+    """Give the larger of each two draws, which about doubles a small p-value.
+
+    If the tested term itself has narrowed the bandwidth, the data had two
+    chances to reject: at the widest bandwidth, and at the one they chose.
+    """
+    return np.maximum(null_draws, np.roll(null_draws, 1))
 
 
 def exceedance(statistic: float, null_draws: Array) -> float:

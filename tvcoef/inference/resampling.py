@@ -39,10 +39,16 @@ class Batch(NamedTuple):
 
 
 class Resampler(ABC):
-    """Draws what the estimator needs of simulated errors, in batches."""
+    """Draws what the estimator needs of simulated errors, in batches.
 
-    def __init__(self, regression: PartialRegression, errors: ErrorModel) -> None:
-        self.regression, self.errors = regression, errors
+    Innovations are multiplied by normals, or by random `signs`. Signs keep the
+    tails of the errors as they are, which a self-normalised statistic needs.
+    """
+
+    def __init__(
+        self, regression: PartialRegression, errors: ErrorModel, signs: bool = False
+    ) -> None:
+        self.regression, self.errors, self.signs = regression, errors, signs
         self.z = np.empty((0, regression.nobs))
         if regression.varying.any():
             self.z = regression.layout.design.z
@@ -69,7 +75,9 @@ class DirectResampler(Resampler):
         return self.regression.nobs
 
     def _draw(self, count: int, rng: np.random.Generator) -> Batch:
-        errors = self.errors.simulate(rng.standard_normal((count, self._length)))
+        shape = (count, self._length)
+        noise = np.copysign(1, rng.random(shape) - 0.5) if self.signs else rng.standard_normal(shape)
+        errors = self.errors.simulate(noise)
         constants = self.regression.constant_weights @ errors.T
         return Batch(self.regression.times, self.z[:, None] * errors, constants, errors)
 
@@ -109,10 +117,10 @@ def is_long(regression: PartialRegression) -> bool:
     return regression.nobs > DENSE_ROWS and window >= MIN_BINNED_WINDOW
 
 
-def resampler(regression: PartialRegression, errors: ErrorModel) -> Resampler:
+def resampler(regression: PartialRegression, errors: ErrorModel, signs: bool = False) -> Resampler:
     """Choose the route that suits the length of the series."""
     route = BinnedResampler if is_long(regression) else DirectResampler
-    return route(regression, errors)
+    return route(regression, errors, signs)
 
 
 class PathErrors:

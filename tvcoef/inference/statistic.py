@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tvcoef._typing import Array
+from tvcoef._typing import Array, Mask
 from tvcoef.dependence.covariance import CovarianceEstimator
 from tvcoef.smoothing import stacked
 from tvcoef.smoothing.grid import Grid
@@ -23,6 +23,11 @@ class Hypothesis:
     rows: Array
     value: Array | None
     weight: Weight
+
+
+def involved(rows: Array) -> Mask:
+    """Mark the columns that a restriction matrix involves."""
+    return np.count_nonzero(rows, axis=0) > 0
 
 
 class Statistic:

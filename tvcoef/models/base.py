@@ -173,7 +173,7 @@ class Estimates(LikelihoodModelResults):
         if self._fit.search:
             return float(self._fit.search.scores.min())
         with self._explaining():
-            return GCV(self._regression.layout, self._sample.y)(self.bandwidth)
+            return self._criterion(self.bandwidth)
 
     @cached_property
     def cov_params_default(self) -> Array:
@@ -228,6 +228,10 @@ class Estimates(LikelihoodModelResults):
     def _regression(self) -> PartialRegression:
         sample = self._sample.with_data()
         return layout_of(sample, self.kernel, self._fit.method).at(self.bandwidth)
+
+    @cached_property
+    def _criterion(self) -> GCV:
+        return GCV(self._regression.layout, self._sample.y)
 
     @property
     def _is_exact(self) -> bool:

@@ -16,12 +16,13 @@ from tvcoef._options import checked, one_of, probability
 from tvcoef._typing import Array, Seed
 from tvcoef.exceptions import IdentificationError, TVCoefError
 from tvcoef.inference.bands import SHRINK, Bands
+from tvcoef.inference.statistic import involved
 from tvcoef.models import storage
 from tvcoef.models.hypotheses import checked_draws
 from tvcoef.models.predicting import Predictions
 from tvcoef.models.sensitivity import Sensitivity
 from tvcoef.models.testing import Tests
-from tvcoef.selection.bandwidth import GCV, Search
+from tvcoef.selection.bandwidth import Search
 
 BAND_KINDS = ("simultaneous", "pointwise")
 
@@ -286,7 +287,7 @@ class TVOLSResults(Tests, Predictions):
         """
         from tvcoef.reporting.plots import Canvas, plot_paths
 
-        names = self._sample.named(self._rows(terms).any(axis=0))
+        names = self._sample.named(involved(self._rows(terms)))
         return plot_paths(self, names, alpha, draws, rng, Canvas(ax, fig, figsize))
 
     @checked
@@ -349,7 +350,8 @@ class TVOLSResults(Tests, Predictions):
 
     def _release(self) -> None:
         """Drop the working arrays, which are rebuilt when they are next needed."""
-        for name in ("_regression", "_declared", "_tested", "_errors", "_freed", "local_cov"):
+        working = ("_regression", "_criterion", "_declared", "_tested", "_errors", "_freed")
+        for name in (*working, "local_cov"):
             self.__dict__.pop(name, None)
         self._cache.clear()
 
@@ -371,7 +373,7 @@ class TVOLSResults(Tests, Predictions):
 
     def _gcv_curve(self) -> Search:
         with self._explaining():
-            return GCV(self._regression.layout, self._sample.y).curve()
+            return self._criterion.curve()
 
     def _warn(self) -> None:
         """Issue the warnings that only this kind of model has."""

@@ -11,10 +11,10 @@ from scipy.special import ndtr, ndtri
 from tvcoef._options import checked, is_number, listing, one_of, probability, warn
 from tvcoef._typing import Array, Mask, Seed
 from tvcoef.exceptions import CovarianceWarning, IdentificationError, TVCoefError
-from tvcoef.inference.calibration import CALIBRATIONS
+from tvcoef.inference.calibration import CALIBRATIONS, second_look
 from tvcoef.inference.evidence import Evidence
 from tvcoef.inference.glr import likelihood_ratio
-from tvcoef.inference.statistic import Hypothesis
+from tvcoef.inference.statistic import Hypothesis, involved
 from tvcoef.models.base import Estimates
 from tvcoef.models.hypotheses import (
     HypothesisTest,
@@ -279,7 +279,7 @@ class Tests(Estimates):
             terms = [n for n, columns in self._sample.terms.items() if self._freeing(columns)]
         rows = self._rows(terms)
         sizes = [np.sqrt(needed / self._drift(row[None], 1.0, "normalizer")) for row in rows]
-        return pd.Series(sizes, self._sample.named(rows.any(axis=0)), name="detectable_change")
+        return pd.Series(sizes, self._sample.named(involved(rows)), name="detectable_change")
 
     def _drift(self, rows: Array, change: Any, weight: Any) -> float:
         evidence, hypothesis = self._question(rows, None, weight)
@@ -303,7 +303,7 @@ class Tests(Estimates):
         return np.eye(len(varying))[columns]
 
     def _in_words(self, rows: Array, singular: str, plural: str) -> str:
-        columns, names = rows.any(axis=0), []
+        columns, names = involved(rows), []
         for term, own in self._sample.terms.items():
             names += [term] if columns[own].all() else self._sample.named(columns & own)
         if len(rows) == 1:
@@ -335,7 +335,7 @@ class Tests(Estimates):
         self, rows: Array, value: Array | None, weight: Any
     ) -> tuple[Evidence, Hypothesis]:
         """Find the fit in which the columns of A vary, and put the hypothesis to it."""
-        columns = rows.any(axis=0)
+        columns = involved(rows)
         evidence = self._freeing(columns)
         if evidence is None:
             fixed = listing(self._sample.named(columns & ~self._sample.varying))
@@ -354,7 +354,15 @@ class Tests(Estimates):
             self._warn_of_repairs(evidence)
             observed = [evidence.observed(hypothesis) for hypothesis in hypotheses]
             null = CALIBRATIONS[options.calibration](evidence, hypotheses, *options[2:])
-        return [(s, None if null is None else null[i]) for i, s in enumerate(observed)]
+        if null is None:
+            return [(statistic, None) for statistic in observed]
+        if options.calibration == "bootstrap" and self._fit.search:
+            for row, hypothesis in zip(null, hypotheses, strict=True):
+                columns = evidence.regression.varying.copy()
+                columns[evidence.regression.varying] = involved(hypothesis.rows)
+                if self._criterion.is_driven_by(columns, self._fit.search):
+                    row[:] = second_look(row)
+        return list(zip(observed, null, strict=True))
 
     def _warn_of_repairs(self, evidence: Evidence) -> None:
         times = evidence.grid.times

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tvcoef._progress import track
-from tvcoef._typing import Array
+from tvcoef._typing import Array, Mask
 from tvcoef.dependence.error_model import ErrorModel, rule_bandwidth
 from tvcoef.selection.identification import pilot_bandwidth, roomy_bandwidth
 from tvcoef.smoothing.partial import Layout
@@ -50,15 +50,35 @@ class GCV:
         pilot = self.layout.at(pilot_bandwidth(self.layout))
         return ErrorModel.fit(pilot, pilot.residuals(self.y[None])[0])
 
-    def __call__(self, bandwidth: float) -> float:
-        """Score a bandwidth; infinite where the fit is singular."""
-        errors = self._errors
+    @cached_property
+    def _variances(self) -> Array:
+        """The relative size of each squared innovation.
+
+        Weighting leverage by it gives the fit's true optimism where the errors
+        are large when the regressors are, as under ARCH.
+        """
+        squares = self._errors.shocks**2 + 1e-300
+        return squares / squares.mean()
+
+    def __call__(self, bandwidth: float, layout: Layout | None = None) -> float:
+        """Score a bandwidth, perhaps for another layout; infinite if singular."""
+        errors, regression = self._errors, (layout or self.layout).at(bandwidth)
         try:
-            residuals, trace = self.layout.at(bandwidth).residuals_with_trace(self.y)
+            residuals, trace = regression.residuals_with_trace(self.y, self._variances)
         except UnidentifiedError:
             return np.inf
         spare = max(1 - trace / self.layout.nobs, 1e-6)
         return float(np.mean(errors.whiten(residuals) ** 2) / spare**2)
+
+    def is_driven_by(self, columns: Mask, search: Search) -> bool:
+        """Tell whether it took these columns to prefer the best to the widest."""
+        others = self.layout.varying & ~columns
+        if search.edge == "largest" or (others == self.layout.varying).all():
+            return False
+        if not others.any():
+            return True
+        without = self.layout.with_varying(others)
+        return self(search.bandwidths[-1], without) <= self(search.best, without)
 
     def candidates(self) -> Array:
         """Give the geometric grid of bandwidths that is searched."""

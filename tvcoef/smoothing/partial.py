@@ -1,7 +1,7 @@
 """Regression with some coefficients constant and the rest varying."""
 
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -118,14 +118,18 @@ class PartialRegression:
             constants = rough @ self._profiler.T
         return rough - constants @ self._rough_fixed
 
-    def residuals_with_trace(self, y: Array) -> tuple[Array, float]:
-        """Give the residuals of one response, and the trace of the hat matrix."""
+    def residuals_with_trace(self, y: Array, weights: Any = 1.0) -> tuple[Array, float]:
+        """Give the residuals of one response, and the trace of the hat matrix.
+
+        The leverage that each row has through the paths counts `weights` times.
+        """
         if self.varying.all():
             fitted, leverage = self.smoother.smooth_with_leverage(y[None])
-            return y - fitted[0], float(leverage.sum())
+            return y - fitted[0], float(np.sum(weights * leverage))
         constants = self.constants(np.vstack([y, self._rough_fixed]))
         residuals = self._unsmoothed(y[None])[0] - constants[:, 0] @ self._rough_fixed
-        return residuals, float(self._smoothed_fixed[1].sum() + constants[:, 1:].trace())
+        trace = np.sum(weights * self._smoothed_fixed[1]) + constants[:, 1:].trace()
+        return residuals, float(trace)
 
     @cached_property
     def leverage(self) -> Array:
