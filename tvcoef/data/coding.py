@@ -6,6 +6,7 @@ kept as plain matrices, which can be saved and applied to new rows.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import reduce
 from math import prod
 from typing import Any
 
@@ -75,10 +76,11 @@ class Coding:
         x = np.empty((len(self.names), len(rows)))
         filled = 0
         for block in self.blocks:
-            part = np.ones((1, len(rows)))
-            for name, contrast in zip(block.factors, block.contrasts, strict=True):
-                columns = self._columns(name, values[name], contrast, rows)
-                part = (columns[:, None] * part).reshape(-1, len(rows))
+            columns = [
+                self._columns(name, values[name], contrast, rows)
+                for name, contrast in zip(block.factors, block.contrasts, strict=True)
+            ]
+            part = reduce(_interact, columns) if columns else np.ones((1, 1))
             x[filled : filled + len(part)] = part
             filled += len(part)
         return x
@@ -100,6 +102,11 @@ class Coding:
                 "rows, or recode them."
             )
         return np.vstack([contrast, np.full(contrast.shape[1], np.nan)]).T[:, codes]
+
+
+def _interact(first: Array, second: Array) -> Array:
+    """Multiply all pairs of columns, the first factor's changing fastest."""
+    return (second[:, None] * first).reshape(-1, first.shape[1])
 
 
 def _width(value: Array | Categories) -> int:

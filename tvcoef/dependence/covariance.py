@@ -31,6 +31,7 @@ class CovarianceEstimator(ABC):
     def __init__(self, smoother: LocalLinear, residuals: Array, tuning: Tuning) -> None:
         self.regressors: Design = smoother.design
         self.kernel: Kernel = smoother.kernel
+        self._known: dict[tuple[int, float], Windows] = {}
 
     @abstractmethod
     def design(self, at: Array) -> Array:
@@ -49,4 +50,7 @@ class CovarianceEstimator(ABC):
         return 0, 0
 
     def _windows(self, at: Array, bandwidth: float) -> Windows:
-        return Windows(self.regressors.times, at, bandwidth, self.kernel)
+        key = (hash(at.tobytes()), bandwidth)
+        if key not in self._known:
+            self._known[key] = Windows(self.regressors.times, at, bandwidth, self.kernel)
+        return self._known[key]

@@ -71,6 +71,6 @@ class Prewhitened(CovarianceEstimator):
     def _score_loadings(self) -> Array:
         """M(t_i)^-1 x_i for each observation."""
         design, bandwidth = self.regressors, self.design_bandwidth
-        totals = self._windows(design.times, bandwidth).sums(np.ones_like(design.times))
+        totals = self._windows(design.times, bandwidth).totals
         solved = influence(Equations(design, bandwidth, self.kernel, degree=0))
         return design.basis.T @ solved * totals

@@ -5,6 +5,8 @@ so their eigenvalues are floored. Tuning and floors are worked out on the
 whitened design, which makes them independent of units.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
@@ -12,12 +14,14 @@ from tvcoef._typing import Array, Mask
 from tvcoef.dependence.covariance import CovarianceEstimator, Tuning
 from tvcoef.dependence.error_model import rule_bandwidth
 from tvcoef.smoothing import stacked
+from tvcoef.smoothing.kernels import Kernel
 from tvcoef.smoothing.local import LocalLinear
 from tvcoef.smoothing.rank import whitener
 from tvcoef.smoothing.windows import Windows, pair_products, pairs
 
 #: The smallest eigenvalue allowed, relative to the sample's average matrix.
 EIGENVALUE_FLOOR = 1e-3
+_REMEMBERED_ROWS = 1000
 _RULE_MULTIPLES = 2.0 ** np.arange(-1, 2, 0.5)
 
 
@@ -131,6 +135,21 @@ def _long_run_variance(values: Array, length: int) -> Array:
 
 def _smooth(windows: Windows, values: Array) -> tuple[Array, Array]:
     """Apply the local linear weights omega; give each target's own weight too."""
+    times = windows.times
+    if len(times) > _REMEMBERED_ROWS or not np.array_equal(windows.at, times):
+        return _apply_weights(windows, values)
+    weights, own = _weights(times.tobytes(), windows.bandwidth, windows.kernel)
+    return (values.reshape(-1, len(times)) @ weights).reshape(values.shape), own
+
+
+@lru_cache(maxsize=8)
+def _weights(times: bytes, bandwidth: float, kernel: Kernel) -> tuple[Array, Array]:
+    """Write omega out. The simulation uses the same few on every draw."""
+    t = np.frombuffer(times)
+    return _apply_weights(Windows(t, t, bandwidth, kernel), np.eye(len(t)))
+
+
+def _apply_weights(windows: Windows, values: Array) -> tuple[Array, Array]:
     flat = values.reshape(-1, values.shape[-1])
     sums = windows.sums(np.vstack([np.ones(flat.shape[1]), flat]), (0, 1, 2))
     s0, s1, s2 = sums[:, 0]

@@ -14,7 +14,7 @@ from tvcoef.smoothing.partial import PartialRegression
 
 #: The jackknife 2 beta(b / sqrt 2) - beta(b) cancels the bias of order b^2.
 SHRINK = 2**-0.5
-_SCALE_DRAWS = 1000
+_MIN_SCALE_DRAWS = 500
 _POINTWISE_DRAWS = 5000
 _REFITS = 32
 _REFIT_VALUES = 400_000
@@ -48,8 +48,9 @@ class Bands:
             for batch in resampler(regression, model).batches(count, generator):
                 yield 2 * narrow(batch) - wide(batch)
 
-        squares = ((drawn**2).sum(axis=1) for drawn in jackknife(errors.smoothed, _SCALE_DRAWS))
-        scale = np.sqrt(sum(squares) / _SCALE_DRAWS)
+        count = max(draws // 2, _MIN_SCALE_DRAWS)
+        squares = ((drawn**2).sum(axis=1) for drawn in jackknife(errors.smoothed, count))
+        scale = np.sqrt(sum(squares) / count)
         rescaled = scale[:, None] * _scale_noise(regression, errors, grid, generator)
         maxima, ratios, done = [], [], 0
         for drawn in jackknife(errors, draws):

@@ -74,13 +74,6 @@ class Evidence:
         """Set up Delta_n on a grid."""
         return Statistic(hypothesis, self.covariance, grid, self.regression.bandwidth)
 
-    def drift(self, hypothesis: Hypothesis, departure: Array) -> float:
-        """Give the mean of Delta_n under an (s, nodes) departure (Proposition 3.1)."""
-        statistic = self.statistic(hypothesis, self.grid)
-        sandwich = statistic.sandwich(self.residuals[None])
-        distance = statistic.distance(departure[:, None], sandwich)
-        return float((distance / statistic.null_moments(sandwich)[1])[0])
-
     def observed(self, hypothesis: Hypothesis) -> float:
         """Give Delta_n for the data."""
         statistic = self.statistic(hypothesis, self.grid)

@@ -12,7 +12,7 @@ from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.partial import PartialRegression
 from tvcoef.smoothing.running import slabs
 
-_DRAWS = 4000
+_DRAWS = 2000
 _SHOCKS = 1000
 
 

@@ -76,7 +76,11 @@ class DirectResampler(Resampler):
 
     def _draw(self, count: int, rng: np.random.Generator) -> Batch:
         shape = (count, self._length)
-        noise = np.copysign(1, rng.random(shape) - 0.5) if self.signs else rng.standard_normal(shape)
+        noise = (
+            np.copysign(1, rng.random(shape) - 0.5)
+            if self.signs
+            else rng.standard_normal(shape)
+        )
         errors = self.errors.simulate(noise)
         constants = self.regression.constant_weights @ errors.T
         return Batch(self.regression.times, self.z[:, None] * errors, constants, errors)
@@ -117,7 +121,9 @@ def is_long(regression: PartialRegression) -> bool:
     return regression.nobs > DENSE_ROWS and window >= MIN_BINNED_WINDOW
 
 
-def resampler(regression: PartialRegression, errors: ErrorModel, signs: bool = False) -> Resampler:
+def resampler(
+    regression: PartialRegression, errors: ErrorModel, signs: bool = False
+) -> Resampler:
     """Choose the route that suits the length of the series."""
     route = BinnedResampler if is_long(regression) else DirectResampler
     return route(regression, errors, signs)

@@ -18,11 +18,15 @@ Weight = str | Callable[[Array], Array]
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """A beta(t) = a for all t, with A = `rows` and a = `value` or else estimated."""
+    """A beta(t) = a for all t, with A = `rows` and a = `value` or else estimated.
+
+    For power, simulated paths get an (s, nodes) `departure` from the hypothesis.
+    """
 
     rows: Array
     value: Array | None
     weight: Weight
+    departure: Array | None = None
 
 
 def involved(rows: Array) -> Mask:
@@ -51,6 +55,8 @@ class Statistic:
     def deviations(self, paths: Array, simulated: bool = False) -> Array:
         """Give A beta(t) - a for (p, series, nodes) paths; simulated ones have a = 0."""
         restricted = stacked.transform(self.hypothesis.rows, paths)
+        if simulated and self.hypothesis.departure is not None:
+            restricted += self.hypothesis.departure[:, None]
         if self.hypothesis.value is None:
             return restricted - (restricted @ self.grid.shares)[..., None]
         if simulated:

@@ -172,6 +172,8 @@ class Estimates(LikelihoodModelResults):
         """The dependence-corrected GCV score; comparable across bandwidths only."""
         if self._fit.search:
             return float(self._fit.search.scores.min())
+        if not self.varying:
+            return self.ssr / self.nobs / (self.df_resid / self.nobs) ** 2
         with self._explaining():
             return self._criterion(self.bandwidth)
 
@@ -220,18 +222,18 @@ class Estimates(LikelihoodModelResults):
 
     @cached_property
     def _goodness(self) -> Goodness:
-        y, trace = self._sample.y, self._regression.residuals_with_trace(self._sample.y)[1]
+        y, trace = self._sample.y, float(self._regression.leverage.sum())
         centred, resid = y - y.mean() * self.k_constant, np.asarray(self.resid)
         return Goodness(float(resid @ resid), float(centred @ centred), trace)
 
     @cached_property
     def _regression(self) -> PartialRegression:
-        sample = self._sample.with_data()
-        return layout_of(sample, self.kernel, self._fit.method).at(self.bandwidth)
+        return self._criterion.layout.at(self.bandwidth)
 
     @cached_property
     def _criterion(self) -> GCV:
-        return GCV(self._regression.layout, self._sample.y)
+        sample = self._sample.with_data()
+        return GCV(layout_of(sample, self.kernel, self._fit.method), sample.y)
 
     @property
     def _is_exact(self) -> bool:

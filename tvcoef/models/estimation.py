@@ -42,8 +42,8 @@ class Fit:
 
 def estimate(
     sample: Sample, bandwidth: Any, kernel: str, method: str, cov_type: str, cov_kwds: Any
-) -> Fit:
-    """Check the options, settle the method and then the bandwidth, and fit."""
+) -> tuple[Fit, GCV]:
+    """Settle the method, then the bandwidth, and fit. The criterion can be reused."""
     check_names(kernel, method, cov_type)
     tuning = _tuning(sample, cov_kwds)
     layout = layout_of(sample, kernel, "profile")
@@ -56,13 +56,14 @@ def estimate(
         VARYING.check(len(sample.x), "method='average' lets every column vary, so it")
         layout = layout_of(sample, kernel, "average")
     chosen_by = "given" if bandwidth not in ("gcv", "rule") else "rule"
-    search = None
+    criterion, search = GCV(layout, sample.y), None
     if given is None and sample.varying.any():
-        chosen_by, search = "gcv", search_bandwidth(sample, layout)
+        chosen_by, search = "gcv", search_bandwidth(sample, criterion)
     share = search.best if search else given or rule_bandwidth(sample.nobs)
     with explaining(sample, layout, share):
         paths, slopes = layout.at(share).estimate(sample.y)
-    return Fit(share, chosen_by, search, kernel, layout.method, cov_type, tuning, paths, slopes)
+    fit = Fit(share, chosen_by, search, kernel, layout.method, cov_type, tuning, paths, slopes)
+    return fit, criterion
 
 
 def check_names(kernel: str, method: str, cov_type: str) -> None:
@@ -78,10 +79,10 @@ def layout_of(sample: Sample, kernel: str, method: Method) -> Layout:
     return Layout(sample.x, sample.span.t, sample.varying, chosen, method)
 
 
-def search_bandwidth(sample: Sample, layout: Layout) -> Search:
+def search_bandwidth(sample: Sample, criterion: GCV) -> Search:
     """Minimise GCV."""
-    with explaining(sample, layout):
-        return GCV(layout, sample.y).search()
+    with explaining(sample, criterion.layout):
+        return criterion.search()
 
 
 def given_bandwidth(sample: Sample, layout: Layout, bandwidth: Any) -> float | None:

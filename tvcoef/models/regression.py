@@ -203,12 +203,16 @@ class TVOLS(Model):
             The estimates, with tests, bands, predictions and plots.
         """
         sample = self._sample.with_data()
-        results = self._wrap(estimate(sample, bandwidth, kernel, method, cov_type, cov_kwds))
+        fit, criterion = estimate(sample, bandwidth, kernel, method, cov_type, cov_kwds)
+        results = self._wrap(fit, {"_criterion": criterion})
         results._warn()
         return results
 
-    def _wrap(self, fit: Fit) -> TVOLSResultsWrapper:
-        return TVOLSResultsWrapper(self._results_class(self, fit))
+    def _wrap(self, fit: Fit, known: dict[str, Any]) -> TVOLSResultsWrapper:
+        """Give the results of a fit, some of whose lazy values are already known."""
+        results = self._results_class(self, fit)
+        vars(results).update(known)
+        return TVOLSResultsWrapper(results)
 
     @checked
     def select_variables(

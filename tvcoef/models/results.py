@@ -19,9 +19,9 @@ from tvcoef.inference.bands import SHRINK, Bands
 from tvcoef.inference.statistic import involved
 from tvcoef.models import storage
 from tvcoef.models.hypotheses import checked_draws
+from tvcoef.models.power import Power
 from tvcoef.models.predicting import Predictions
 from tvcoef.models.sensitivity import Sensitivity
-from tvcoef.models.testing import Tests
 from tvcoef.selection.bandwidth import Search
 
 BAND_KINDS = ("simultaneous", "pointwise")
@@ -55,7 +55,7 @@ class LocalCovariance:
     long_run_bandwidth: float
 
 
-class TVOLSResults(Tests, Predictions):
+class TVOLSResults(Power, Predictions):
     """The results of a time-varying regression.
 
     `params`, `bse`, `tvalues`, `pvalues`, `conf_int`, `cov_params`, `t_test` and

@@ -192,7 +192,7 @@ class Selector:
         """Rank at the given bandwidth, or at the two-stage one of section 4.3."""
         sample, layout, bandwidth = self.sample, self.layout, self.given
         if bandwidth is None and layout.varying.any():
-            bandwidth = search_bandwidth(sample, layout).best
+            bandwidth = search_bandwidth(sample, GCV(layout, sample.y)).best
             columns = self._ranked(bandwidth, rank)[1].subsets[0] @ self.terms
             if (columns & layout.varying).any() and not columns.all():
                 second = GCV(layout.of_columns(columns), sample.y).search().best
@@ -206,8 +206,9 @@ class Selector:
             self.layout, sample.y, self.terms, sample.intercept, bandwidth, self.penalty
         )
         with explaining(sample, self.layout, bandwidth):
-            self.layout.at(bandwidth).estimate(sample.y)
-        return criterion, rank(criterion)
+            if self.refit:  # Fail on the full model, whose columns have names.
+                self.layout.at(bandwidth).estimate(sample.y)
+            return criterion, rank(criterion)
 
     def fields(self, criterion: Criterion, ranking: Ranking) -> dict[str, Any]:
         """Put names on a ranking."""

@@ -101,11 +101,7 @@ def restore(saved: dict[str, Any]) -> Any:
         state = MIGRATIONS[older](state)
     state = _decode(state)
     model = getattr(tvcoef, state["model"])._of(state["sample"])
-    if "fit" not in state:
-        return model
-    results = model._wrap(state["fit"])
-    vars(results._results).update(state["kept"])
-    return results
+    return model._wrap(state["fit"], state["kept"]) if "fit" in state else model
 
 
 def _encode(value: Any) -> Any:

@@ -1,14 +1,12 @@
-"""The tests of a fit, and their power."""
+"""The tests of a fit."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
 
-from tvcoef._options import checked, is_number, listing, one_of, probability, warn
+from tvcoef._options import checked, listing, one_of, warn
 from tvcoef._typing import Array, Mask, Seed
 from tvcoef.exceptions import CovarianceWarning, IdentificationError, TVCoefError
 from tvcoef.inference.calibration import CALIBRATIONS, second_look
@@ -219,78 +217,6 @@ class Tests(Estimates):
         statistic, null_draws = likelihood_ratio(regression, self._sample.y, draws, rng)
         title, null = "Generalised likelihood ratio test", "No coefficient changes over time."
         return HypothesisTest(title, null, statistic, "conditional bootstrap", null_draws)
-
-    @checked
-    def local_power(
-        self,
-        term: Any,
-        change: float | Callable[[Array], Any],
-        *,
-        alpha: float = 0.05,
-        weight: Any = "normalizer",
-    ) -> float:
-        """Give the asymptotic power of the constancy test (Proposition 3.1).
-
-        Parameters
-        ----------
-        term : str
-            The term or column whose coefficient changes.
-        change : float or callable
-            The departure from constancy: a function of an array of rescaled
-            times in (0, 1], or the root mean square of one spread evenly.
-        alpha : float
-            The level of the test.
-        weight : str, array_like or callable
-            As for `test_constancy`.
-
-        Returns
-        -------
-        float
-            The probability of rejecting, in the limit. Finite samples give less.
-        """
-        drift = self._drift(self._rows(term), change, weight)
-        return float(ndtr(ndtri(probability("alpha", alpha)) + drift))
-
-    @checked
-    def detectable_change(
-        self, terms: Any = None, *, power: float = 0.8, alpha: float = 0.05
-    ) -> pd.Series:
-        """Say how large a change this sample could detect, by `local_power`.
-
-        Parameters
-        ----------
-        terms : str or list of str, optional
-            Terms or columns. By default all that can vary.
-        power : float
-            The wanted probability of rejecting constancy.
-        alpha : float
-            The level of the test.
-
-        Returns
-        -------
-        Series
-            For each column, the root mean square distance of a path from its
-            average, in the coefficient's units. Read it as a lower bound.
-        """
-        needed = ndtri(probability("power", power)) - ndtri(probability("alpha", alpha))
-        if needed <= 0:
-            raise TVCoefError(f"power must exceed alpha, but is {power}.")
-        if terms is None:
-            terms = [n for n, columns in self._sample.terms.items() if self._freeing(columns)]
-        rows = self._rows(terms)
-        sizes = [np.sqrt(needed / self._drift(row[None], 1.0, "normalizer")) for row in rows]
-        return pd.Series(sizes, self._sample.named(involved(rows)), name="detectable_change")
-
-    def _drift(self, rows: Array, change: Any, weight: Any) -> float:
-        evidence, hypothesis = self._question(rows, None, weight)
-        grid = evidence.grid
-        if not callable(change) and not is_number(change):
-            raise TVCoefError(f"change must be a number or a function of t, not {change!r}.")
-        values = np.asarray(change(grid.times) if callable(change) else change, dtype=float)
-        departure = np.broadcast_to(values, (len(rows), len(grid.times)))
-        if callable(change):
-            departure = departure - (departure @ grid.shares)[:, None]
-        return evidence.drift(hypothesis, departure)
 
     def _rows(self, terms: Any) -> Array:
         """Give the rows of the identity that pick some terms."""

@@ -64,9 +64,10 @@ class GCV:
         """Score a bandwidth, perhaps for another layout; infinite if singular."""
         errors, regression = self._errors, (layout or self.layout).at(bandwidth)
         try:
-            residuals, trace = regression.residuals_with_trace(self.y, self._variances)
+            residuals, leverage = regression.residuals_with_leverage(self.y)
         except UnidentifiedError:
             return np.inf
+        trace = leverage @ self._variances + len(regression.fixed)
         spare = max(1 - trace / self.layout.nobs, 1e-6)
         return float(np.mean(errors.whiten(residuals) ** 2) / spare**2)
 

@@ -60,8 +60,7 @@ def inflation(layout: Layout, bandwidth: float) -> float:
     except UnidentifiedError:
         return np.inf
     inverse = np.moveaxis(gain, -1, 0) @ np.linalg.inv(layout.design.basis)
-    windows = Windows(layout.times, at, bandwidth, layout.kernel)
-    totals = windows.sums(np.ones(layout.nobs))[0]
+    totals = Windows(layout.times, at, bandwidth, layout.kernel).totals
     return float((np.linalg.eigvalsh(inverse)[:, -1] * totals).max())
 
 

@@ -32,15 +32,15 @@ class Kernel:
 
     def __call__(self, u: Array | float) -> Array:
         """Evaluate K(u)."""
-        u = np.asarray(u, dtype=float)
-        out = np.zeros(u.shape)
-        for start, stop, coefficients in self.pieces:
-            value = np.full(u.shape, float(coefficients[-1]))
-            for coefficient in coefficients[-2::-1]:
-                value *= u
+        distance = np.abs(u)
+        *lower, highest = self.pieces[-1].coefficients
+        value = np.full(distance.shape, float(highest))
+        for coefficient in lower[::-1]:
+            value *= distance
+            if coefficient:
                 value += coefficient
-            np.copyto(out, value, where=(u >= start * REACH) & (u < stop * REACH))
-        return np.maximum(out, 0, out=out)
+        value *= (distance < REACH) & (value > 0)
+        return value
 
     @cached_property
     def peak(self) -> float:

@@ -1,7 +1,7 @@
 """Regression with some coefficients constant and the rest varying."""
 
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -118,18 +118,16 @@ class PartialRegression:
             constants = rough @ self._profiler.T
         return rough - constants @ self._rough_fixed
 
-    def residuals_with_trace(self, y: Array, weights: Any = 1.0) -> tuple[Array, float]:
-        """Give the residuals of one response, and the trace of the hat matrix.
-
-        The leverage that each row has through the paths counts `weights` times.
-        """
-        if self.varying.all():
-            fitted, leverage = self.smoother.smooth_with_leverage(y[None])
-            return y - fitted[0], float(np.sum(weights * leverage))
-        constants = self.constants(np.vstack([y, self._rough_fixed]))
-        residuals = self._unsmoothed(y[None])[0] - constants[:, 0] @ self._rough_fixed
-        trace = np.sum(weights * self._smoothed_fixed[1]) + constants[:, 1:].trace()
-        return residuals, float(trace)
+    def residuals_with_leverage(self, y: Array) -> tuple[Array, Array]:
+        """Give one response's residuals and the leverage of the paths, in one pass."""
+        columns = np.vstack([y, self.fixed])
+        fitted, leverage = self.smoother.smooth_with_leverage(columns)
+        rough = columns - fitted
+        if self.layout.method == "average" or self.varying.all():
+            constants = self.constants(y[None])[:, 0]
+        else:
+            constants = self._least_squares(rough[1:]) @ rough[0]
+        return rough[0] - constants @ rough[1:], leverage
 
     @cached_property
     def leverage(self) -> Array:
@@ -174,11 +172,14 @@ class PartialRegression:
     @cached_property
     def _profiler(self) -> Array:
         """The least squares weights of the rough constant columns."""
-        root = triangle(self._rough_fixed)
+        return self._least_squares(self._rough_fixed)
+
+    def _least_squares(self, rough_fixed: Array) -> Array:
+        root = triangle(rough_fixed)
         absorbed = collinear(root, np.linalg.norm(self.fixed, axis=1))
         if absorbed.any():
             columns = np.zeros_like(self.varying)
             columns[~self.varying] = absorbed
             raise UnidentifiedError(columns)
-        orthonormal, root = np.linalg.qr(self._rough_fixed.T)
+        orthonormal, root = np.linalg.qr(rough_fixed.T)
         return np.linalg.solve(root, orthonormal.T)

@@ -2,9 +2,10 @@
 
 Targets are taken in groups that span less than one window, so that one point,
 the anchor, lies in all of the group's windows. Moments of the values about the
-anchor are accumulated outwards from it, and a window's moments are one sum to
-the left plus one to the right. Nothing is ever subtracted, so an observation
-outside a window cannot cost that window any precision.
+anchor are accumulated outwards from it. A tile of neighbouring targets shares
+the moments of the middle of its windows, and weighs the few observations at
+their ends directly. Nothing is ever subtracted, so an observation outside a
+window cannot cost that window any precision.
 """
 
 from collections.abc import Callable, Iterator
@@ -22,6 +23,8 @@ Values = Callable[[slice], Array]
 
 #: Observations whose values are held at one time, so that they stay in cache.
 SLAB = 4096
+#: Targets whose weights are written out together, as one small matrix.
+TILE = 16
 
 
 def slabs(start: int, stop: int, size: int = SLAB) -> Iterator[slice]:
@@ -44,66 +47,91 @@ class RunningSums:
         bandwidth: float,
         piece: Piece,
         orders: tuple[int, ...],
+        channels: int,
     ) -> None:
         self.times, self.at, self.first, self.last = times, at, first, last
-        self.bandwidth = bandwidth
+        self.bandwidth, self.channels = bandwidth, channels
         self.anchor = (at[0] + at[-1] + bandwidth * (piece.start + piece.stop)) / 2
         self.expansion = _expansion(piece.coefficients, orders)
         self.n_moments = self.expansion.shape[1]
 
     def blocks(self, values: Values, cuts: Indices) -> Iterator[Array]:
         """Yield the (orders, channels, targets) sums between successive `cuts`."""
-        cores = self._cores(values, cuts)
-        for core, (start, stop) in zip(cores, pairwise(cuts), strict=True):
-            block = slice(start, stop)
-            moments = self._grow(values, core, self.first[block], self.last[block])
-            weights = self.expansion @ self._powers(2 * self.anchor - self.at[block])
-            yield np.einsum("ldt,dct->lct", weights, moments)
-
-    def _cores(self, values: Values, cuts: Indices) -> Array:
-        """Moments of the observations that all windows of a block share."""
         left, right = self.first[cuts[1:] - 1], self.last[cuts[:-1]]
-        edges = np.concatenate([left, left[-1:], right])
-        totals = np.zeros((len(edges) - 1, self.n_moments, len(values(slice(0, 0)))))
-        for total, (start, stop) in zip(totals, pairwise(edges), strict=True):
-            for rows in slabs(start, stop):
-                total += self._powers(self.times[rows]) @ values(rows).T
-        leftwards = totals[: len(left)][::-1].cumsum(axis=0)[::-1]
-        return leftwards + totals[len(left) :].cumsum(axis=0)
+        parts = [self._moments(values, *rows) for rows in pairwise([*left, right[0]])]
+        leftwards = np.cumsum(parts[::-1], axis=0)[::-1]
+        rightwards, reached = np.zeros_like(parts[0]), right[0]
+        for shared, (start, stop) in zip(leftwards, pairwise(cuts), strict=True):
+            rightwards += self._moments(values, reached, self.last[start])
+            sums, passed = self._block(values, shared + rightwards, slice(start, stop))
+            rightwards += passed
+            reached = self.last[stop - 1]
+            yield sums
 
-    def _grow(self, values: Values, core: Array, first: Indices, last: Indices) -> Array:
-        """Extend the core's moments outwards to each window's two ends."""
+    def _moments(self, values: Values, start: int, stop: int) -> Array:
+        """Give the (channels, moments) of a range of observations."""
+        total = np.zeros((self.channels, self.n_moments))
+        for rows in slabs(start, stop):
+            total += values(rows) @ self._powers(self.times[rows]).T
+        return total
+
+    def _block(self, values: Values, shared: Array, block: slice) -> tuple[Array, Array]:
+        """Add the ends of each window to the moments that all windows share.
+
+        Gives the sums, and the moments of the observations on the right.
+        """
+        count, size = block.stop - block.start, self.n_moments
+        tiled = np.minimum(np.arange(block.start, block.stop + -count % TILE), block.stop - 1)
+        first, last = self.first[tiled], self.last[tiled]
         left, right = slice(first[0], first[-1]), slice(last[0], last[-1])
-        n_left, n_right = first[-1] - first[0], last[-1] - last[0]
-        length = max(n_left, n_right) + 1
-        # The two sides are interleaved, so that they can be summed as the two
-        # parts of one complex number. That halves the slowest step.
-        terms = np.empty((*core.shape, length, 2))
-        offsets = np.zeros((length, 2))
-        offsets[n_left:0:-1, 0] = self._offsets(self.times[left])
-        offsets[1 : n_right + 1, 1] = self._offsets(self.times[right])
-        terms[0] = 0
-        terms[0, :, n_left:0:-1, 0] = values(left)
-        terms[0, :, 1 : n_right + 1, 1] = values(right)
-        for lower, higher in pairwise(terms):
-            np.multiply(lower, offsets, out=higher)
-        terms[:, :, 0, 1] = core
-        flat = terms.reshape(*core.shape, -1)
-        paired = flat.view(np.complex128)
-        np.cumsum(paired, axis=-1, out=paired)
-        moments = flat.take(2 * (first[-1] - first), axis=-1)
-        moments += flat.take(2 * (last - last[0]) + 1, axis=-1)
-        return moments
+        # Number the rows of both ends in one run, followed by one row of zeros.
+        first, last = first - left.start, last - right.start + left.stop - left.start
+        blank = last[-1]
+        series = np.hstack([values(left), values(right), np.zeros((self.channels, 1))])
+        powers = self._powers(
+            np.concatenate([self.times[left], self.times[right], [self.anchor]])
+        )
+        # Each tile has its own rows on the left, slots for the moments that its
+        # windows share, and its own rows on the right.
+        lefts, rights = _tile_rows(first, blank), _tile_rows(last, blank)
+        rows = np.hstack([lefts, np.full((len(lefts), size), blank), rights])
+        middle = slice(lefts.shape[1], lefts.shape[1] + size)
+        series = series.take(rows, axis=1).swapaxes(0, 1)
+        powers = powers.T.take(rows, axis=0)
+        on_left = series[..., : middle.start] @ powers[:, : middle.start]
+        on_right = (series[..., middle.stop :] @ powers[:, middle.stop :]).cumsum(axis=0)
+        inner = np.broadcast_to(shared, on_left.shape).copy()
+        inner[:-1] += on_left[:0:-1].cumsum(axis=0)[::-1]
+        inner[1:] += on_right[:-1]
+        series[..., middle], powers[:, middle] = inner, np.eye(size)
 
-    def _offsets(self, times: Array) -> Array:
-        return (times - self.anchor) / self.bandwidth
+        inside = np.ones((len(rows), rows.shape[1], TILE))
+        np.greater_equal(
+            lefts[..., None], first.reshape(-1, 1, TILE), out=inside[:, : middle.start]
+        )
+        np.less(rights[..., None], last.reshape(-1, 1, TILE), out=inside[:, middle.stop :])
+        polynomials = self.expansion @ self._powers(2 * self.anchor - self.at[tiled])
+        sums = np.empty((len(polynomials), self.channels, len(rows), TILE))
+        for out, polynomial in zip(sums, polynomials, strict=True):
+            weights = powers @ polynomial.reshape(size, -1, TILE).swapaxes(0, 1)
+            weights *= inside
+            np.matmul(series, weights, out=out.swapaxes(0, 1))
+        return sums.reshape(*sums.shape[:2], -1)[..., :count], on_right[-1]
 
     def _powers(self, times: Array) -> Array:
-        offsets = self._offsets(times)
+        offsets = (times - self.anchor) / self.bandwidth
         powers = np.ones((self.n_moments, len(times)))
         for lower, higher in pairwise(powers):
             np.multiply(lower, offsets, out=higher)
         return powers
+
+
+def _tile_rows(ends: Indices, blank: int) -> Indices:
+    """List the rows that one end of the windows passes in each tile, padded."""
+    starts = ends[::TILE]
+    stops = np.append(starts[1:], ends[-1])
+    rows = starts[:, None] + np.arange((stops - starts).max())
+    return np.where(rows < stops[:, None], rows, blank)
 
 
 @cache

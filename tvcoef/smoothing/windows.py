@@ -1,7 +1,7 @@
 """Kernel-weighted window sums: the one primitive under every smoother."""
 
 from collections.abc import Iterator
-from functools import cache, reduce
+from functools import cache, cached_property, reduce
 from itertools import pairwise
 
 import numpy as np
@@ -12,10 +12,10 @@ from tvcoef.smoothing.running import RunningSums, Values, slabs
 
 # Block sizes that keep the work in cache, and approximate costs in nanoseconds.
 # They decide which of two equivalent algorithms runs, never the result.
-_BLOCK_VALUES = 20_000
-_CHUNK_TARGETS = 1500
+_BLOCK_VALUES = 50_000
+_CHUNK_TARGETS = 1000
 _DIRECT_TARGETS = 96
-_COST_WEIGHT, _COST_PRODUCT, _COST_MOMENT, _COST_GROUP = 2.5, 0.05, 8.0, 130_000.0
+_COST_WEIGHT, _COST_PRODUCT, _COST_MOMENT, _COST_GROUP = 2.5, 0.05, 5.0, 400_000.0
 
 
 class Windows:
@@ -40,7 +40,7 @@ class Windows:
 
     def mean(self, values: Array) -> Array:
         """Take the local constant (weighted) mean of (..., n) values."""
-        return self.sums(values)[0] / self._totals()
+        return self.sums(values)[0] / self.totals
 
     def mean_outer(self, values: Array) -> Array:
         """Take the local mean of v v', from (s, ..., n) to (s, s, ..., targets)."""
@@ -52,7 +52,7 @@ class Windows:
             block = pair_products(values[..., rows])
             return block.reshape(channels, block.shape[-1])
 
-        means = self._collect(products, (0,))[0] / self._totals()
+        means = self._collect(products, (0,))[0] / self.totals
         return means.reshape(-1, *middle, len(self.at))[position]
 
     def chunks(self, values: Values, orders: tuple[int, ...]) -> Iterator[tuple[slice, Array]]:
@@ -67,7 +67,7 @@ class Windows:
             held.append(block)
             stop += block.shape[-1]
             if stop - start >= _CHUNK_TARGETS or stop == len(self.at):
-                yield slice(start, stop), np.concatenate(held, axis=-1)
+                yield slice(start, stop), np.concatenate(held, axis=-1) if held[1:] else block
                 start, held = stop, []
 
     def _collect(self, values: Values, orders: tuple[int, ...]) -> Array:
@@ -76,7 +76,9 @@ class Windows:
             out[..., targets] = sums
         return out
 
-    def _totals(self) -> Array:
+    @cached_property
+    def totals(self) -> Array:
+        """The sum of the weights in each window."""
         return self.sums(np.ones(len(self.times)))[0]
 
     def _direct_is_cheaper(self, channels: int, orders: tuple[int, ...]) -> bool:
@@ -131,6 +133,7 @@ class Windows:
                     self.bandwidth,
                     piece,
                     orders,
+                    channels,
                 ).blocks(values, cuts)
                 for piece, (first, last) in zip(
                     self.kernel.pieces, pairwise(self._ends), strict=True
