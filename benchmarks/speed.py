@@ -1,0 +1,114 @@
+"""Time tvcoef beside lstsq, WLS, RollingOLS and PyTimeVar; write docs/speed.md.
+
+Each case runs in a fresh process on one BLAS thread. PyTimeVar is GPL and needs
+an older NumPy, so it is installed in an environment of its own and only called.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+from runner import ROOT, RUNS, publish
+
+CASE = Path(__file__).with_name("speed_case.py")
+DRAWS = 1999
+PEER_DRAWS = (2, 12)
+NEEDED = "import statsmodels.base.model, statsmodels.iolib.summary"
+
+
+def measure(case, nobs, python=sys.executable, **settings):
+    threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    command = [python, CASE, json.dumps({"case": case, "nobs": nobs} | settings)]
+    done = subprocess.run(command, env=os.environ | threads, stdout=subprocess.PIPE, check=True)
+    seconds, megabytes = json.loads(done.stdout.splitlines()[-1])
+    print(f"{case} {nobs:,} {settings}: {seconds:.4g} s, {megabytes:.0f} MB", flush=True)
+    return seconds, megabytes
+
+
+def peer_python():
+    folder = RUNS / "pytimevar"
+    python = folder / "bin" / "python"
+    if not (folder / "ready").exists():
+        venv.create(folder, with_pip=True)
+        subprocess.run([python, "-m", "pip", "install", "-q", "numpy<2.3", "PyTimeVar"], check=True)
+        (folder / "ready").touch()
+    return python
+
+
+def cells(measured, base=None):
+    seconds, megabytes = measured
+    time = f"{1000 * seconds:.3g} ms" if seconds < 1 else f"{seconds:,.{int(seconds < 100)}f} s"
+    ratio = [] if base is None else [f"{seconds / base[0]:,.3g}" if seconds < 99 * base[0] else f"{seconds / base[0]:,.0f}"]
+    return [time, *ratio, f"{megabytes:,.0f} MB"]
+
+
+def peers(page, python):
+    ours = measure("paths", 2000)
+    others = {
+        "`numpy.linalg.lstsq` (one constant fit)": measure("lstsq", 2000),
+        "tvcoef": ours,
+        "`RollingOLS` (flat weights, no slopes)": measure("rolling", 2000),
+        "`WLS` at each time": measure("wls", 2000),
+        "PyTimeVar": measure("peer paths", 2000, python),
+    }
+    header = ["Paths, n = 2,000", "Time", "Times tvcoef's", "Peak memory"]
+    publish(page, "paths", header, [[name, *cells(m, ours)] for name, m in others.items()])
+
+    ours, search = measure("whole", 730), measure("peer gcv", 730, python)
+    few, more = (measure("peer bands", 730, python, draws=draws) for draws in PEER_DRAWS)
+    each = (more[0] - few[0]) / (PEER_DRAWS[1] - PEER_DRAWS[0])
+    scaled = search[0] + few[0] + (DRAWS - PEER_DRAWS[0]) * each, max(search[1], more[1])
+    label = f"PyTimeVar, scaled up from {PEER_DRAWS[0]} and {PEER_DRAWS[1]} draws"
+    header = ["A whole analysis, n = 730", "Time", "Times tvcoef's", "Peak memory"]
+    publish(page, "whole", header, [["tvcoef", *cells(ours, ours)], [label, *cells(scaled, ours)]])
+
+
+def growth(page):
+    rows, paths = [], {}
+    for nobs in (100_000, 1_000_000):
+        floor = measure("lstsq", nobs)
+        for uneven, bandwidth in ((False, 0.1), (True, 0.1), (False, 0.01), (False, 0.5)):
+            measured = measure("paths", nobs, uneven=uneven, bandwidth=bandwidth)
+            paths.setdefault(nobs, measured)
+            spacing = "uneven" if uneven else "even"
+            rows.append([f"{nobs:,}", spacing, bandwidth, *cells(measured, floor)])
+    header = ["Rows", "Times", "Bandwidth", "Paths", "Times `lstsq`", "Peak memory"]
+    publish(page, "growth", header, rows)
+
+    rows = []
+    for nobs, width in ((100_000, 5), (1_000_000, 5), (2000, 20), (100_000, 20)):
+        base = paths[nobs] if width == 5 else measure("paths", nobs, width=width)
+        whole = measure("whole", nobs, width=width)
+        rows.append([f"{nobs:,}", width, cells(base)[0], *cells(whole, base)])
+    header = ["Rows", "Columns", "Paths", "Whole analysis", "Times paths", "Peak memory"]
+    publish(page, "large", header, rows)
+
+
+def imports(page):
+    def once(statement):
+        timed = f"import time; t = time.perf_counter(); {statement}; print(time.perf_counter() - t)"
+        return float(subprocess.check_output([sys.executable, "-c", timed]))
+
+    pairs = [(once(NEEDED), once("import tvcoef")) for _ in range(7)]
+    needed, ours = (min(times) for times in zip(*pairs, strict=True))
+    header = ["statsmodels' base model and summary", "tvcoef", "Ratio"]
+    publish(page, "import", header, [[f"{needed:.2f} s", f"{ours:.2f} s", f"{ours / needed:.2f}"]])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peer", help="a Python that has PyTimeVar; by default one is set up")
+    parser.add_argument("--docs", type=Path, default=ROOT / "docs", help="where the pages are")
+    chosen = parser.parse_args()
+    page = chosen.docs / "speed.md"
+    imports(page)
+    peers(page, chosen.peer or peer_python())
+    growth(page)
+
+
+if __name__ == "__main__":
+    main()

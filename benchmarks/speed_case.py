@@ -1,0 +1,93 @@
+"""Run one case of speed.py, and print its best time and the peak memory.
+
+Each case imports what it needs, since PyTimeVar's environment has no tvcoef.
+"""
+
+import json
+import resource
+import sys
+import time
+from functools import partial
+
+import numpy as np
+from scipy.signal import lfilter
+
+#: A case is repeated for about this long, up to 20 times.
+BUDGET_SECONDS = 6
+
+
+def make_data(nobs, width, uneven):
+    rng = np.random.default_rng(0)
+    t = np.sort(rng.random(nobs)) if uneven else np.arange(1, nobs + 1) / nobs
+    x = np.column_stack([np.ones(nobs), rng.standard_normal((nobs, width - 1))])
+    y = lfilter([1], [1, -0.5], rng.standard_normal(nobs))
+    for j in range(width):
+        y += x[:, j] * np.sin((1 + j % 5) * t)
+    return y, x, t
+
+
+def ours(y, x, t, bandwidth):
+    import tvcoef
+
+    def paths():
+        return tvcoef.TVOLS(y, x, time=t).fit(bandwidth=bandwidth).paths
+
+    def whole():
+        res = tvcoef.TVOLS(y, x, time=t).fit()
+        return str(res.summary()), res.bands()
+
+    return {"paths": paths, "whole": whole}
+
+
+def statsmodels(y, x, t, bandwidth):
+    from statsmodels.regression.linear_model import WLS
+    from statsmodels.regression.rolling import RollingOLS
+
+    def wls():
+        for centre in t:
+            near = np.abs(t - centre) < bandwidth
+            u = (t[near] - centre) / bandwidth
+            WLS(y[near], np.hstack([x[near], x[near] * u[:, None]]), 1 - u**2).fit()
+
+    def rolling():
+        return RollingOLS(y, x, int(2 * bandwidth * len(y))).fit(params_only=True)
+
+    return {"wls": wls, "rolling": rolling}
+
+
+def peer(y, x, bandwidth, draws):
+    from PyTimeVar import LocalLinear
+
+    def bands():
+        model = LocalLinear(y, x, h=bandwidth)
+        model.fit()
+        model.confidence_bands(bootstrap_type="LBWB", B=draws, plots=False)
+
+    return {
+        "peer paths": lambda: LocalLinear(y, x, h=bandwidth).fit(),
+        "peer gcv": lambda: LocalLinear(y, x, h=0, bw_selection="gcv"),
+        "peer bands": bands,
+    }
+
+
+def main(case, nobs, width=5, uneven=False, bandwidth=0.1, draws=None):
+    y, x, t = make_data(nobs, width, uneven)
+    if case == "lstsq":
+        work = partial(np.linalg.lstsq, x, y, rcond=None)
+    elif case in ("wls", "rolling"):
+        work = statsmodels(y, x, t, bandwidth)[case]
+    elif case.startswith("peer"):
+        work = peer(y, x, bandwidth, draws)[case]
+    else:
+        work = ours(y, x, t if uneven else None, bandwidth)[case]
+    times = []
+    while sum(times) < BUDGET_SECONDS and len(times) < 20:
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(json.dumps([min(times), peak / (2**20 if sys.platform == "darwin" else 2**10)]))
+
+
+if __name__ == "__main__":
+    main(**json.loads(sys.argv[1]))
