@@ -126,6 +126,9 @@ class _Binder(ast.NodeTransformer):
                 raise self._unknown(str(name))
             return self._frame_column(str(name))
         if isinstance(node.func, ast.Attribute):
+            of_index = getattr(node.func.value, "attr", None) == "index"
+            if of_index and (column := self._outside_column(node)):
+                return column
             node.func.value = self.visit(node.func.value)
         elif not isinstance(node.func, ast.Name):
             node.func = self.visit(node.func)

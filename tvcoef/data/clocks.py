@@ -14,13 +14,15 @@ MONTH = 365.25 * DAY / 12
 #: Up to this many trading days in a row may be holidays.
 HOLIDAYS = 4
 
+#: Units to report in, largest first, each with its length in counts.
+Units = tuple[tuple[str, float], ...]
+
 
 @dataclass(frozen=True)
 class Clock:
     """Counts plain numbers, such as years or rows. Subclasses count dates."""
 
-    #: Units to report in, largest first, each with its length in counts.
-    units: ClassVar[tuple[tuple[str, float], ...]] = ()
+    units: ClassVar[Units] = ()
 
     def count(self, times: pd.Index) -> Array:
         """Give each time as a number."""
@@ -64,7 +66,7 @@ class Days(Clock):
     """Counts days that are stamped at about `hour` o'clock."""
 
     hour: float
-    units: ClassVar = (("week", 7), ("day", 1))
+    units: ClassVar[Units] = (("week", 7), ("day", 1))
 
     def count(self, times: pd.Index) -> Array:
         return np.floor(_days(times) - (self.hour - 1.5) / 24)

@@ -15,7 +15,7 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
-from tvcoef._limits import CELLS, COLUMNS
+from tvcoef._limits import CELLS, COLUMNS, VARYING
 from tvcoef._options import listing, warn
 from tvcoef._typing import Array, Indices
 from tvcoef.data.formula import Formula, Term
@@ -68,6 +68,7 @@ class Coding:
             blocks += parts
             _warn_of_reference(term, parts, formula)
         COLUMNS.check(len(names))
+        VARYING.check(sum(terms.count(term.name) for term in formula.terms if term.varying))
         CELLS.check(len(names) * len(rows))
         return cls(tuple(names), tuple(terms), tuple(blocks), levels)
 
@@ -91,7 +92,7 @@ class Coding:
         if contrast is None:
             if isinstance(value, Categories):
                 raise DataError(f"{name} was a number in the fit, but is a category here.")
-            return np.atleast_2d((value if len(rows) == len(value) else value[rows]).T)
+            return np.atleast_2d(value.take(rows, axis=0).T)
         raw = (value.values if isinstance(value, Categories) else value)[rows]
         codes = self.levels[name].astype(object).get_indexer(pd.Index(raw).astype(object))
         unseen = raw[(codes < 0) & ~missing(raw)]

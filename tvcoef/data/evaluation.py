@@ -149,6 +149,8 @@ class _Learner:
 
     def __call__(self, *args: Any, **kwargs: Any) -> Array:
         count = len(args[0])
+        if np.asarray(args[0]).dtype.kind in "mM":
+            raise TypeError("it takes numbers, not dates; for a trend over time, write tv(1)")
         per_row = [np.ndim(a) > 0 and len(a) == count for a in args]
         arrays = [np.asarray(a, float) if r else a for a, r in zip(args, per_row, strict=True)]
         present = ~np.any([missing(a) for a, r in zip(arrays, per_row, strict=True) if r], 0)

@@ -174,7 +174,7 @@ def _unwrapped(code: str, calls: list[_Call]) -> str:
 
 
 def _inner_terms(call: _Call) -> list[patsy.Term]:
-    terms = []
+    terms: list[patsy.Term] = []
     for argument in call.arguments:
         if re.match(r"\w+\s*=[^=]", argument) or "~" in argument.partition("(")[0]:
             raise FormulaError(

@@ -65,7 +65,7 @@ def column_of(frame: pd.DataFrame, name: Any) -> pd.Series:
 def plain(values: Any) -> Column:
     """Give values one of a few dtypes, with NaN for what is missing. May be a view."""
     if np.ma.isMaskedArray(values):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     if np.ndim(values) == 2:
         parts = [plain(part) for _, part in pd.DataFrame(values).items()]
         return np.column_stack([np.asarray(part) for part in parts])
@@ -88,7 +88,7 @@ def plain(values: Any) -> Column:
 def missing(column: Column) -> Mask:
     """Mark the rows in which anything is missing."""
     absent = np.asarray(pd.isna(column))
-    return absent if absent.ndim == 1 else absent.any(axis=1)
+    return absent if absent.ndim == 1 else np.asarray(absent.any(axis=1))
 
 
 def rows_of(subset: Any, index: pd.Index) -> Indices:

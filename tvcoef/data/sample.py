@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from tvcoef._limits import VARYING
 from tvcoef._options import counted, is_number, listing, suggestion
 from tvcoef._typing import Array, Indices, Mask
 from tvcoef.data.binding import columns_in
@@ -78,7 +77,6 @@ class Sample:
         return sample
 
     def _check(self, absent: dict[str, Mask]) -> None:
-        VARYING.check(int(self.varying.sum()))
         unknowns = len(self.x) + int(self.varying.sum())
         if self.nobs < unknowns + 2:
             _refuse_few_rows(self.nobs, unknowns, absent, self.span.ends)

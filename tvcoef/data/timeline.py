@@ -152,10 +152,12 @@ class Timeline:
         if not self.is_dated:
             return counts
         own = stamps(self.times, local=False)
-        elapsed = [(s - own[0]) / np.timedelta64(1, "s") for s in (stamps(times, False), own)]
+        new, known = (
+            (s - own[0]) / np.timedelta64(1, "s") for s in (stamps(times, False), own)
+        )
         first, last = self.clock.count(self.times[[0, -1]])
         beyond = counts - np.clip(counts, first, last)
-        return np.interp(*elapsed, self.positions) + beyond
+        return np.interp(new, known, self.positions) + beyond
 
     def following(self, row: int, steps: int) -> pd.Index:
         """Give the next times after a row."""

@@ -69,7 +69,7 @@ def load_pandas(*, standardize: bool = False) -> Dataset:
     data = pd.DataFrame({new: raw[old].to_numpy(float) for old, new in _COLUMNS.items()}, dates)
     if standardize:
         data = (data - data.mean()) / data.std()
-    data["weekday"] = pd.Categorical.from_codes(dates.dayofweek.tolist(), pd.Index(_WEEKDAYS))
+    data["weekday"] = pd.Categorical.from_codes(dates.day_of_week.tolist(), pd.Index(_WEEKDAYS))
     return Dataset(data, "admissions", ["so2", "no2", "dust", "ozone"])
 
 

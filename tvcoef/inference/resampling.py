@@ -49,7 +49,7 @@ class Resampler(ABC):
         self, regression: PartialRegression, errors: ErrorModel, signs: bool = False
     ) -> None:
         self.regression, self.errors, self.signs = regression, errors, signs
-        self.z = np.empty((0, regression.nobs))
+        self.z: Array = np.empty((0, regression.nobs))
         if regression.varying.any():
             self.z = regression.layout.design.z
 
@@ -110,7 +110,7 @@ class BinnedResampler(Resampler):
         loadings = self.errors.loadings(weights)
         roots = np.zeros((len(edges) - 1, len(weights), len(weights)))
         for root, (start, stop) in zip(roots, pairwise(edges), strict=True):
-            lower = np.linalg.qr(loadings[:, start:stop].T, mode="r").T
+            lower = np.transpose(np.linalg.qr(loadings[:, start:stop].T, mode="r"))
             root[:, : lower.shape[1]] = lower * np.copysign(1, lower.diagonal())
         return np.add.reduceat(times, edges[:-1]) / np.diff(edges), roots
 
@@ -137,7 +137,7 @@ class PathErrors:
         bandwidth = shrink * regression.bandwidth
         self.smoother = LocalLinear(layout.design, bandwidth, layout.kernel)
         self.gain = self.smoother.gain(self.at)
-        self.leak = np.empty((self.smoother.width, 0, len(self.at)))
+        self.leak: Array = np.empty((self.smoother.width, 0, len(self.at)))
         if len(regression.fixed):
             self.leak = self.smoother.fit(regression.fixed, self.at).level
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tvcoef._options import checked, is_number, warn, whole_number
-from tvcoef._typing import Array
+from tvcoef._typing import Array, Indices
 from tvcoef.data.arrays import autoregression_sample, lag_columns
 from tvcoef.data.newdata import NewRows
 from tvcoef.data.timeline import where
@@ -52,7 +52,8 @@ class TVAutoRegResults(TVOLSResults):
         Returns
         -------
         Series or ndarray
-            The predictions; NaN where a lag is not known.
+            The predictions; NaN where a lag is not known. A Series leaves out
+            the times at which the data hold nothing.
         """
         inside, after, wanted = self._range(start, end, exog_oos)
         mean = np.full(len(inside), np.nan)
@@ -60,8 +61,9 @@ class TVAutoRegResults(TVOLSResults):
         times = inside
         if after is not None:
             mean, times = np.append(mean, self._project(after)[0]), inside.append(after.times)
-        is_labelled = self._sample.labelled or self._sample.source.timeline.is_dated
-        return pd.Series(mean, times).iloc[wanted] if is_labelled else mean[wanted]
+        if self._sample.labelled or self._sample.source.timeline.is_dated:
+            return pd.Series(mean, times).iloc[wanted[wanted >= 0]]
+        return np.where(wanted >= 0, mean[wanted], np.nan)
 
     @checked
     def get_prediction(
@@ -87,36 +89,44 @@ class TVAutoRegResults(TVOLSResults):
             x[:, sample.rows], t[sample.rows] = sample.x, sample.span.t
         parts = [self._prediction(mean, x, t, inside)]
         parts += [] if after is None else [self._with_uncertainty(after)]
-        return Prediction._joined(parts, wanted)
+        return Prediction._joined(parts, wanted[wanted >= 0])
 
     @property
     def _fitted_or_nan(self) -> Any:
         return self.fittedvalues if self._sample.has_data else np.nan
 
-    def _range(self, start: Any, end: Any, exog: Any) -> tuple[pd.Index, NewRows | None, slice]:
-        """Give the sample's times, the steps after it, and which of all are wanted."""
-        count = int(self._sample.rows[-1]) + 1
-        first = 0 if start is None else self._position(start, count)
-        last = max(count - 1, first) if end is None else self._position(end, count)
+    def _range(
+        self, start: Any, end: Any, exog: Any
+    ) -> tuple[pd.Index, NewRows | None, Indices]:
+        """Give the sample's times, the steps after it, and which of all are wanted.
+
+        A wanted position whose row was empty is marked by -1.
+        """
+        source, count = self._sample.source, int(self._sample.rows[-1]) + 1
+        places = source.places[:count]
+        places = places if (np.diff(places) > 0).all() else np.arange(count)
+        first = 0 if start is None else int(np.ceil(self._position(start, places)))
+        last = max(places[-1], first) if end is None else int(self._position(end, places))
         if last < first:
             raise TimeError(f"end, {end!r}, lies before start, {start!r}. Swap them.")
-        if first < count:
+        if first <= places[-1]:
             self._sample.with_data()
-        after = None
-        if last >= count:
-            steps = last - count + 1
+        after, steps = None, last - int(places[-1])
+        if steps > 0:
             after = self._following(steps, None if exog is None else exog[:steps])
-        return self._sample.source.timeline.times[:count], after, slice(first, last + 1)
+            places = np.append(places, last - np.arange(steps)[::-1])
+        wanted = pd.Index(places).get_indexer(pd.RangeIndex(first, last + 1))
+        return source.timeline.times[:count], after, wanted
 
-    def _position(self, time: Any, count: int) -> int:
-        timeline = self._sample.source.timeline
+    def _position(self, time: Any, places: Indices) -> float:
+        """Give the position of a time among the rows as they were given."""
         if isinstance(time, int | np.integer) and is_number(time):
-            return whole_number("A position", time + count if time < 0 else time, 0)
+            return whole_number("A position", time + places[-1] + 1 if time < 0 else time, 0)
+        timeline = self._sample.source.timeline
+        known = timeline.positions[: len(places)]
         position = timeline.locate(timeline.read(pd.Series([time]), "start or end"))[0]
-        beyond = (position - timeline.positions[count - 1]) / timeline.usual_step
-        if beyond > 0:
-            return count - 1 + int(np.ceil(beyond - 1e-6))
-        return int(np.searchsorted(timeline.positions, position))
+        beyond = max(position - known[-1], 0) / timeline.usual_step
+        return round(float(np.interp(position, known, places) + beyond), 6)
 
     @cached_property
     def _roots(self) -> Array:

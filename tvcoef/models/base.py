@@ -38,6 +38,7 @@ class Estimates(LikelihoodModelResults):
 
     #: Covariances come from `cov_params_default`.
     normalized_cov_params = None
+    model: "TVOLS"
 
     def __init__(self, model: "TVOLS", fit: Fit) -> None:
         super().__init__(
@@ -189,8 +190,7 @@ class Estimates(LikelihoodModelResults):
 
     @property
     def _sample(self) -> Sample:
-        sample: Sample = self.model._sample
-        return sample
+        return self.model._sample
 
     def _by_time(self, values: Array) -> pd.DataFrame:
         return pd.DataFrame(values.T, self._sample.span.times, self._sample.names, copy=True)

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from tvcoef._limits import ROWS, STEPS
 from tvcoef._options import checked, flag, listing, probability, whole_number
-from tvcoef._typing import Array
+from tvcoef._typing import Array, Indices
 from tvcoef.data.newdata import NewRows
 from tvcoef.data.timeline import where
 from tvcoef.exceptions import DataError
@@ -41,7 +41,7 @@ class Prediction:
     _uncertainty: Uncertainty
 
     @classmethod
-    def _joined(cls, parts: list["Prediction"], rows: slice) -> "Prediction":
+    def _joined(cls, parts: list["Prediction"], rows: Indices) -> "Prediction":
         mean, deviation, scale, spread = (
             np.concatenate([getattr(part, name) for part in parts])[rows]
             for name in ("predicted_mean", "se_mean", "_scale", "_spread")

@@ -61,6 +61,7 @@ class TVOLS(Model):
     """
 
     _results_class = TVOLSResults
+    _sample: Sample
 
     @checked
     def __init__(
@@ -211,7 +212,8 @@ class TVOLS(Model):
     def _wrap(self, fit: Fit, known: dict[str, Any]) -> TVOLSResultsWrapper:
         """Give the results of a fit, some of whose lazy values are already known."""
         results = self._results_class(self, fit)
-        vars(results).update(known)
+        for name, value in known.items():
+            setattr(results, name, value)
         return TVOLSResultsWrapper(results)
 
     @checked

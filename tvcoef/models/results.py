@@ -147,7 +147,7 @@ class TVOLSResults(Power, Predictions):
             estimator, residuals = evidence.covariance, evidence.residuals
             sandwich = estimator.sandwich(residuals[None], t, np.eye(len(free)))[:, :, 0]
             parts = [estimator.design(t), estimator.long_run(residuals, t), sandwich]
-        padded[:, :, free[:, None], free] = np.moveaxis(parts, -1, 1)
+        padded[:, :, free[:, None], free] = np.moveaxis(np.array(parts), -1, 1)
         tuning = estimator.lags, estimator.design_bandwidth, estimator.long_run_bandwidth
         return LocalCovariance(padded[0], padded[1], padded[2], *tuning)
 
@@ -367,9 +367,14 @@ class TVOLSResults(Power, Predictions):
 
     @property
     def _looks_integrated(self) -> bool:
-        """Whether half a window spans under four decay times of persistent errors."""
-        window = self.nobs * min(self.bandwidth, 0.5)
-        return self._persistence > 0.8 and (1 - self._persistence) * window < 4
+        """Whether the errors are persistent, and a unit root cannot be ruled out.
+
+        The Dickey-Fuller test with a trend rejects at 5% once n (1 - rho) exceeds
+        22. Each further window that is fitted makes a random walk look tamer.
+        """
+        windows = 1 / self.bandwidth if self.varying else 0
+        distance = self.nobs * (1 - self._persistence)
+        return self._persistence > 0.75 and distance < 22 + 3 * windows
 
     def _gcv_curve(self) -> Search:
         with self._explaining():

@@ -186,7 +186,12 @@ class Selector:
         self.terms = np.array(list(sample.terms.values()))
         declared = layout_of(sample, kernel, "profile")
         self.given = given_bandwidth(sample, declared, bandwidth)
-        self.layout = _freest(sample, declared, self.given)
+        self._declared = declared
+
+    @cached_property
+    def layout(self) -> Layout:
+        """The design in which subsets are compared."""
+        return _freest(self.sample, self._declared, self.given)
 
     def run(self, rank: Any) -> tuple[Criterion, Ranking]:
         """Rank at the given bandwidth, or at the two-stage one of section 4.3."""

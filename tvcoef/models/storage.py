@@ -89,7 +89,8 @@ def reduce(model: Any, results: Any = None) -> tuple[Any, ...]:
 
 def restore(saved: dict[str, Any]) -> Any:
     """Rebuild a model or results. Saved files name this function: it must stay here."""
-    import tvcoef
+    from tvcoef.models.autoreg import TVAutoReg
+    from tvcoef.models.regression import TVOLS
 
     version, state = saved["format_version"], saved["state"]
     if version > FORMAT_VERSION:
@@ -100,7 +101,7 @@ def restore(saved: dict[str, Any]) -> Any:
     for older in range(version, FORMAT_VERSION):
         state = MIGRATIONS[older](state)
     state = _decode(state)
-    model = getattr(tvcoef, state["model"])._of(state["sample"])
+    model = (TVAutoReg if state["model"] == "TVAutoReg" else TVOLS)._of(state["sample"])
     return model._wrap(state["fit"], state["kept"]) if "fit" in state else model
 
 
@@ -118,8 +119,7 @@ def _encode(value: Any) -> Any:
     if isinstance(value, pd.Categorical):
         return "categorical", [value.codes, _encode(value.categories), value.ordered]
     if isinstance(value, pd.Index):
-        tag, contents = _encode_index(value)
-        return "index", [tag, contents, list(value.names)]
+        return "index", [*_encode_index(value), list(value.names)]
     return value
 
 

@@ -180,7 +180,8 @@ def plot_ranking(selection: VariableSelection, top: int, ax: Any) -> Any:
 def _drawn_rows(results: TVOLSResults) -> tuple[Any, Any]:
     """Give the rows to draw, and the places among them where a gap breaks the line."""
     t = results._sample.span.t
-    gaps = np.flatnonzero(np.diff(t) > max(results.bandwidth / 2, 3 * np.median(np.diff(t))))
+    steps = np.diff(t)
+    gaps = np.flatnonzero(steps > np.maximum(results.bandwidth / 2, 3 * np.median(steps)))
     thinned = np.arange(0, len(t), max(len(t) // _POINTS, 1))
     rows = np.unique(np.concatenate([thinned, gaps, gaps + 1, [len(t) - 1]]))
     return rows, np.searchsorted(rows, gaps + 1)

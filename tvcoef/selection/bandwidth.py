@@ -67,7 +67,7 @@ class GCV:
             residuals, leverage = regression.residuals_with_leverage(self.y)
         except UnidentifiedError:
             return np.inf
-        trace = leverage @ self._variances + len(regression.fixed)
+        trace = float(leverage @ self._variances) + len(regression.fixed)
         spare = max(1 - trace / self.layout.nobs, 1e-6)
         return float(np.mean(errors.whiten(residuals) ** 2) / spare**2)
 

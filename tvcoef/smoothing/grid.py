@@ -47,7 +47,7 @@ class Grid:
         def gather(mass: Array) -> Array:
             moved = mass * (position - left)
             kept = np.bincount(left, mass - moved, len(rows))
-            return kept + np.bincount(left + 1, moved, len(rows))
+            return np.add(kept, np.bincount(left + 1, moved, len(rows)), dtype=float)
 
         steps = np.minimum(np.diff(times), bandwidth)
         spacing = (np.append(steps, steps[-1]) + np.insert(steps, 0, steps[0])) / 2

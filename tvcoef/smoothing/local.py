@@ -10,7 +10,7 @@ from tvcoef.smoothing import stacked
 from tvcoef.smoothing.kernels import Kernel
 from tvcoef.smoothing.running import slabs
 from tvcoef.smoothing.systems import Design, Equations
-from tvcoef.smoothing.windows import Windows
+from tvcoef.smoothing.windows import Windows, rows_of
 
 #: Up to this length, batches are multiplied by the hat matrix written out.
 DENSE_ROWS = 2500
@@ -88,7 +88,7 @@ class LocalLinear:
         out = np.zeros(loadings.shape[1:])
         for order, part in enumerate(np.split(loadings, 2)):
             flat = part.reshape(-1, self.nobs)
-            for rows, sums in windows.chunks(lambda r, f=flat: f[:, r], (order,)):
+            for rows, sums in windows.chunks(rows_of(flat), (order,)):
                 sums = sums.reshape(*part.shape[:2], -1)
                 # Seen from the observation, u has the opposite sign.
                 out[:, rows] += (-1) ** order * np.einsum("jt,jkt->kt", z[:, rows], sums)

@@ -21,10 +21,10 @@ def triangle(x: Array) -> Array:
     """Give the square R of the QR decomposition of a (p, n) design."""
     size, gram = len(x), x @ x.T
     lengths = np.sqrt(gram.diagonal())
-    if size and np.isfinite(gram).all() and lengths.all():
-        # Cholesky is many times faster, and good enough far from collinearity.
-        if np.linalg.eigvalsh(gram / lengths / lengths[:, None])[0] > 1e-3:
-            return np.linalg.cholesky(gram).T
+    is_regular = size and np.isfinite(gram).all() and lengths.all()
+    # Cholesky is many times faster, and good enough far from collinearity.
+    if is_regular and np.linalg.eigvalsh(gram / lengths / lengths[:, None])[0] > 1e-3:
+        return np.linalg.cholesky(gram).T
     parts = [np.linalg.qr(x[:, rows].T, mode="r") for rows in slabs(0, x.shape[1])]
     return np.asarray(np.linalg.qr(np.vstack([*parts, np.zeros((size, size))]), mode="r"))
 

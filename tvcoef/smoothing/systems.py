@@ -171,9 +171,8 @@ class Equations:
         root = np.sqrt(self.kernel((self.design.times[rows] - time) / self.bandwidth))
         culprits = collinear(triangle(self._expand(self.design.x, rows, time) * root))
         if culprits.any():
-            raise UnidentifiedError(
-                culprits.reshape(self.degree + 1, -1).any(axis=0), float(time), self.bandwidth
-            )
+            columns = culprits.reshape(self.degree + 1, -1).sum(axis=0) > 0
+            raise UnidentifiedError(columns, float(time), self.bandwidth)
         weighted = self._expand(self.design.z, rows, time) * root
         return np.linalg.inv(triangle(weighted)).T
 

@@ -35,7 +35,7 @@ class Windows:
     def sums(self, values: Array, orders: tuple[int, ...] = (0,)) -> Array:
         """Sum (..., n) values into (orders, ..., targets)."""
         flat = values.reshape(-1, values.shape[-1])
-        sums = self._collect(lambda rows: flat[:, rows], orders)
+        sums = self._collect(rows_of(flat), orders)
         return sums.reshape(len(orders), *values.shape[:-1], -1)
 
     def mean(self, values: Array) -> Array:
@@ -141,6 +141,11 @@ class Windows:
             ]
             for parts in zip(*by_piece, strict=True):
                 yield reduce(np.add, parts)
+
+
+def rows_of(values: Array) -> Values:
+    """Serve (channels, n) values a run of observations at a time."""
+    return lambda rows: values[:, rows]
 
 
 def run_edges(labels: Array | Indices) -> Indices:
