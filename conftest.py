@@ -10,7 +10,9 @@ from hypothesis import settings
 
 import tvcoef
 
-settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
+settings.register_profile(
+    "quick", max_examples=30, deadline=None, derandomize=True, database=None
+)
 settings.load_profile("quick")
 
 

@@ -49,7 +49,9 @@ def statistics(rng, design):
     return {
         f"{bandwidth} {weight}": test.statistic
         for bandwidth in published.ACCEPTANCE[design]
-        for weight, test in paper_tests(model, "x1", bandwidth, calibration="asymptotic").items()
+        for weight, test in paper_tests(
+            model, "x1", bandwidth, calibration="asymptotic"
+        ).items()
     }
 
 
@@ -136,7 +138,9 @@ def table_3(chosen, page):
         tests = {
             "tvcoef, the paper's settings": paper.values(),
             "tvcoef, defaults": [plain.test_constancy(term, weight=w) for w in WEIGHTS],
-            "defaults, with `C(weekday)`": [weekdays.test_constancy(term, weight=w) for w in WEIGHTS],
+            "defaults, with `C(weekday)`": [
+                weekdays.test_constancy(term, weight=w) for w in WEIGHTS
+            ],
         }
         rows.append([term, "published", *(f"{s:.1f} ({p:.2f})" for s, p in theirs)])
         for label, own in tests.items():

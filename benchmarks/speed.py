@@ -34,7 +34,9 @@ def peer_python():
     python = folder / "bin" / "python"
     if not (folder / "ready").exists():
         venv.create(folder, with_pip=True)
-        subprocess.run([python, "-m", "pip", "install", "-q", "numpy<2.3", "PyTimeVar"], check=True)
+        subprocess.run(
+            [python, "-m", "pip", "install", "-q", "numpy<2.3", "PyTimeVar"], check=True
+        )
         (folder / "ready").touch()
     return python
 
@@ -42,7 +44,15 @@ def peer_python():
 def cells(measured, base=None):
     seconds, megabytes = measured
     time = f"{1000 * seconds:.3g} ms" if seconds < 1 else f"{seconds:,.{int(seconds < 100)}f} s"
-    ratio = [] if base is None else [f"{seconds / base[0]:,.3g}" if seconds < 99 * base[0] else f"{seconds / base[0]:,.0f}"]
+    ratio = (
+        []
+        if base is None
+        else [
+            f"{seconds / base[0]:,.3g}"
+            if seconds < 99 * base[0]
+            else f"{seconds / base[0]:,.0f}"
+        ]
+    )
     return [time, *ratio, f"{megabytes:,.0f} MB"]
 
 
@@ -64,7 +74,9 @@ def peers(page, python):
     scaled = search[0] + few[0] + (DRAWS - PEER_DRAWS[0]) * each, max(search[1], more[1])
     label = f"PyTimeVar, scaled up from {PEER_DRAWS[0]} and {PEER_DRAWS[1]} draws"
     header = ["A whole analysis, n = 730", "Time", "Times tvcoef's", "Peak memory"]
-    publish(page, "whole", header, [["tvcoef", *cells(ours, ours)], [label, *cells(scaled, ours)]])
+    publish(
+        page, "whole", header, [["tvcoef", *cells(ours, ours)], [label, *cells(scaled, ours)]]
+    )
 
 
 def growth(page):
@@ -90,13 +102,17 @@ def growth(page):
 
 def imports(page):
     def once(statement):
-        timed = f"import time; t = time.perf_counter(); {statement}; print(time.perf_counter() - t)"
+        timed = (
+            f"import time; t = time.perf_counter(); {statement}; print(time.perf_counter() - t)"
+        )
         return float(subprocess.check_output([sys.executable, "-c", timed]))
 
     pairs = [(once(NEEDED), once("import tvcoef")) for _ in range(7)]
     needed, ours = (min(times) for times in zip(*pairs, strict=True))
     header = ["statsmodels' base model and summary", "tvcoef", "Ratio"]
-    publish(page, "import", header, [[f"{needed:.2f} s", f"{ours:.2f} s", f"{ours / needed:.2f}"]])
+    publish(
+        page, "import", header, [[f"{needed:.2f} s", f"{ours:.2f} s", f"{ours / needed:.2f}"]]
+    )
 
 
 def main():

@@ -72,5 +72,8 @@ def partial_model(x, varying, t, bandwidth, method):
     else:
         constants = np.linalg.pinv((eye - smoother) @ fixed) @ (eye - smoother)
     params = np.empty(x.T.shape)
-    params[~varying], params[varying] = constants, second.mean(axis=0) @ (eye - fixed @ constants)
+    params[~varying], params[varying] = (
+        constants,
+        second.mean(axis=0) @ (eye - fixed @ constants),
+    )
     return params, fixed @ constants + smoother @ (eye - fixed @ constants)

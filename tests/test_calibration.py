@@ -43,14 +43,18 @@ def test_standard_errors_are_near_the_true_ones(method):
     x, ratios = design(simulate("ar5", 400).data), []
     weights, _ = partial_model(x, [True, False, True], grid(400), 0.2, method)
     covariance = toeplitz(0.6 ** np.arange(400))
-    errors = np.linalg.cholesky(covariance) @ np.random.default_rng(0).standard_normal((400, 30))
+    errors = np.linalg.cholesky(covariance) @ np.random.default_rng(0).standard_normal(
+        (400, 30)
+    )
     for y in errors.T:
         res = tvcoef.TVOLS(y, x, varying=[0, 2]).fit(bandwidth=0.2, method=method)
         ratios.append(res.bse / np.sqrt(np.diag(weights @ covariance @ weights.T)))
     assert_allclose(np.mean(ratios, axis=0), 1, atol=0.1)
 
 
-@pytest.mark.parametrize("lags", [{}, {1: 0.6}, {1: 0.3, 7: 0.45, 8: -0.135}, {1: 0.2, 12: 0.4}])
+@pytest.mark.parametrize(
+    "lags", [{}, {1: 0.6}, {1: 0.3, 7: 0.45, 8: -0.135}, {1: 0.2, 12: 0.4}]
+)
 def test_the_error_model_finds_its_lags(lags):
     truth = np.zeros(30)
     truth[[lag - 1 for lag in lags]] = list(lags.values())
@@ -103,7 +107,10 @@ def test_a_term_that_drives_gcv_pays_for_the_second_look(data):
     model = tvcoef.tvols("y ~ x1 + tv(x2)", data)
     chosen = model.fit()
     given = model.fit(bandwidth=chosen.bandwidth)
-    x1, x2 = ([r.test_constancy(t, draws=99).null_draws for r in (chosen, given)] for t in ("x1", "x2"))
+    x1, x2 = (
+        [r.test_constancy(t, draws=99).null_draws for r in (chosen, given)]
+        for t in ("x1", "x2")
+    )
     assert_allclose(*x1)
     assert_allclose(x2[0], np.maximum(x2[1], np.roll(x2[1], 1)))
 

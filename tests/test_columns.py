@@ -31,7 +31,9 @@ CONVERSIONS = {
 def test_dtypes_and_containers_give_the_float64_fit(data, name):
     rng = np.random.default_rng(0)
     data = data.astype("float32").astype(float)
-    data = data.assign(count=rng.integers(0, 100, 300) * 1.0, flag=rng.integers(0, 2, 300) * 1.0)
+    data = data.assign(
+        count=rng.integers(0, 100, 300) * 1.0, flag=rng.integers(0, 2, 300) * 1.0
+    )
     data = data.assign(g=rng.choice(["a", "b"], 300), day=pd.date_range("2000", periods=300))
     data.loc[5, "x1"] = np.nan
     formula = "y ~ x1 + I(count ** 2) + flag + g + tv(x2)"
@@ -51,7 +53,9 @@ def test_numbers_as_text_show_a_value(data, formula, odd):
 @pytest.mark.parametrize("as_text", [False, True])
 def test_dates_are_no_regressor(data, as_text):
     days = pd.date_range("1994", periods=300)
-    with pytest.raises(tvcoef.DataError, match=r"day holds dates, such as '1994-01-01.*time='day'"):
+    with pytest.raises(
+        tvcoef.DataError, match=r"day holds dates, such as '1994-01-01.*time='day'"
+    ):
         fit(data.assign(day=days.astype(str) if as_text else days), "y ~ day + tv(x2)")
 
 
@@ -107,7 +111,11 @@ def test_levels_that_do_not_occur_are_dropped(data):
     data["g"] = pd.Categorical(["b", "c"] * 150, categories=["a", "c", "b", "lost"])
     data.loc[10, ["g", "x2"]] = "lost", np.nan
     for term in ("g", "C(g)"):
-        assert list(fit(data, f"y ~ {term} + tv(x2)").params.index) == ["Intercept", f"{term}[T.b]", "x2"]
+        assert list(fit(data, f"y ~ {term} + tv(x2)").params.index) == [
+            "Intercept",
+            f"{term}[T.b]",
+            "x2",
+        ]
 
 
 @pytest.mark.parametrize(
@@ -140,7 +148,9 @@ def test_awkward_names_work(data, name):
     assert_same_fit(res, fit(data, formula.format("x2")))
 
 
-@pytest.mark.parametrize("name", ["Intercept", "real gdp", "gdp-growth", "return", "a.b", "50%"])
+@pytest.mark.parametrize(
+    "name", ["Intercept", "real gdp", "gdp-growth", "return", "a.b", "50%"]
+)
 def test_other_names_say_how_to_write_them(data, name):
     renamed = data.rename(columns={"x2": name})
     with pytest.raises(tvcoef.FormulaError, match=rf"Q\('{name}'\)"):
@@ -153,11 +163,15 @@ def test_units_change_nothing_else(data):
     models = [tvcoef.tvols("y ~ x1 + tv(1, x2)", frame) for frame in (data, scaled)]
     plain, other = (model.fit() for model in models)
     assert other.bandwidth == plain.bandwidth
-    assert_allclose(other.paths[["x1", "x2"]] * [1e4, 1e10], plain.paths[["x1", "x2"]], atol=1e-7)
+    assert_allclose(
+        other.paths[["x1", "x2"]] * [1e4, 1e10], plain.paths[["x1", "x2"]], atol=1e-7
+    )
     assert_allclose(other.tvalues.iloc[1:], plain.tvalues.iloc[1:], rtol=1e-6)
     tables = [res.constancy_table(draws=99).iloc[1:] for res in (plain, other)]
     assert_allclose(*tables, rtol=1e-5)
-    assert [model.select_variables().selected for model in models] == [["Intercept", "x1", "x2"]] * 2
+    assert [model.select_variables().selected for model in models] == [
+        ["Intercept", "x1", "x2"]
+    ] * 2
 
 
 def test_the_callers_data_are_neither_changed_nor_shared(data):
@@ -172,7 +186,9 @@ def test_the_callers_data_are_neither_changed_nor_shared(data):
         assert_same_fit(res, fit(original))
 
 
-@pytest.mark.parametrize("varying", [["x2"], "x2", [2], -1, [False, False, True], np.array([0, 0, 1]) > 0])
+@pytest.mark.parametrize(
+    "varying", [["x2"], "x2", [2], -1, [False, False, True], np.array([0, 0, 1]) > 0]
+)
 def test_arrays_give_the_formulas_fit(data, varying):
     res = tvcoef.TVOLS(data["y"].tolist(), design(data), varying=varying).fit(bandwidth=0.2)
     assert_same_fit(res, fit(data))
@@ -206,7 +222,12 @@ def test_subset(data, subset):
     [
         ("co2", "co2 ~ tv(1)", None, pd.Timestamp("2002-01-05")),
         ("nile", "volume ~ tv(1)", "year", 1971),
-        ("sunspots", "SUNACTIVITY ~ lag(SUNACTIVITY, 2) + tv(1, lag(SUNACTIVITY, 1))", "YEAR", 2009),
+        (
+            "sunspots",
+            "SUNACTIVITY ~ lag(SUNACTIVITY, 2) + tv(1, lag(SUNACTIVITY, 1))",
+            "YEAR",
+            2009,
+        ),
         ("elnino", "JAN ~ tv(1, lag(DEC, 1))", "YEAR", 2011),
         ("macrodata", "infl ~ lag(unemp, 1) + tv(1, lag(infl, 1))", None, 203),
     ],

@@ -83,10 +83,12 @@ def test_the_callers_names_inside_a_function(data):
 
     lag, C, outside = 2, 5, data["x1"].to_numpy()[::-1]  # noqa: F841
     backwards = data.set_axis(pd.date_range("2000", periods=300)).iloc[::-1]
-    formula = "y ~ outside + C(backwards.index.dayofweek > C) + tv(lag(twice(x2), lag))"
+    formula = "y ~ outside + C(backwards.index.day_of_week > C) + tv(lag(twice(x2), lag))"
     expected = data.assign(x2=2 * data["x2"].shift(2), sunday=np.arange(300) % 7 == 1)
     res = tvcoef.tvols(formula, backwards).fit(bandwidth=0.2)
     assert_same_fit(res, fit(expected, "y ~ x1 + sunday + tv(x2)"))
+    formula = "y ~ outside + I(backwards.index.day_name() == 'Sunday') + tv(lag(2 * x2, 2))"
+    assert_same_fit(res, tvcoef.tvols(formula, backwards).fit(bandwidth=0.2))
 
 
 def test_the_callers_names_at_the_top_of_a_script():
@@ -100,7 +102,9 @@ def test_the_callers_names_at_the_top_of_a_script():
 
 def test_a_varying_category_needs_a_varying_intercept(data):
     data["g"] = ["a", "b", "c"] * 100
-    with pytest.warns(tvcoef.ReferenceLevelWarning, match=r"reference level.*tv\(1, C\(g\)\)") as caught:
+    with pytest.warns(
+        tvcoef.ReferenceLevelWarning, match=r"reference level.*tv\(1, C\(g\)\)"
+    ) as caught:
         fit(data, "y ~ tv(C(g))")
     assert caught[0].filename.endswith("reference.py")
     forms = ["y ~ tv(1, C(g))", "y ~ tv(1, C(g, Treatment('c')))", "y ~ 0 + tv(C(g))"]
@@ -111,7 +115,9 @@ def test_a_varying_category_needs_a_varying_intercept(data):
 @pytest.mark.parametrize("term", ["post", "C(year)", "C(month)", "spike"])
 def test_dummies_that_cannot_vary_are_profiled(data, term):
     days = pd.date_range("2000-09-01", periods=300)
-    data = data.assign(post=grid(300) > 0.5, year=days.year, month=days.month, spike=data.index == 77)
+    data = data.assign(
+        post=grid(300) > 0.5, year=days.year, month=days.month, spike=data.index == 77
+    )
     model = tvcoef.tvols(f"y ~ x1 + {term} + tv(1, x2)", data)
     res = model.fit()
     varying = np.isin(model.exog_names, ["Intercept", "x2"])
@@ -133,8 +139,16 @@ def test_dummies_that_cannot_vary_are_profiled(data, term):
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("y ~ tv(post)", {}, "post cannot be estimated in the window from 2000-01-01 to.*out of tv"),
-        ("y ~ tv(post)", {"bandwidth": 0.2}, "post cannot be estimated in the window from 2000"),
+        (
+            "y ~ tv(post)",
+            {},
+            "post cannot be estimated in the window from 2000-01-01 to.*out of tv",
+        ),
+        (
+            "y ~ tv(post)",
+            {"bandwidth": 0.2},
+            "post cannot be estimated in the window from 2000",
+        ),
         ("y ~ post + tv(x2)", {"method": "average"}, "post cannot.*method='profile'"),
         ("y ~ x1 + tv(x2, double)", {}, "x1, double are collinear.*2000-01-01 to 2000-10-26"),
         ("y ~ trend + tv(1)", {}, "trend cannot be told apart from the varying terms"),
@@ -148,7 +162,9 @@ def test_what_is_not_identified_is_named(data, formula, options, message):
 
 
 def test_too_few_rows(data):
-    with pytest.raises(tvcoef.IdentificationError, match=r"4 complete rows \(from 0 to 3\) of y, x1, x2"):
+    with pytest.raises(
+        tvcoef.IdentificationError, match=r"4 complete rows \(from 0 to 3\) of y, x1, x2"
+    ):
         fit(data.iloc[:4])
 
 
@@ -169,7 +185,9 @@ def test_an_exact_fit_has_paths_but_no_inference(data):
 @pytest.mark.parametrize("bandwidth", [0, -1, np.nan, np.inf, 0.001])
 def test_bad_bandwidths_give_the_smallest_that_works(data, bandwidth):
     model = tvcoef.tvols("y ~ tv(1, x1, x2)", data)
-    with pytest.raises(tvcoef.TVCoefError, match=r"smallest workable bandwidth is 0\.017 \(5\.1 rows"):
+    with pytest.raises(
+        tvcoef.TVCoefError, match=r"smallest workable bandwidth is 0\.017 \(5\.1 rows"
+    ):
         model.fit(bandwidth=bandwidth)
     assert np.isfinite(model.fit(bandwidth=0.017).paths).all(axis=None)
     with pytest.raises(tvcoef.IdentificationError):
@@ -185,7 +203,9 @@ def test_a_bandwidth_in_rows_is_queried(data):
 def test_gcv_at_the_edge_is_noted(data):
     assert "edge" not in str(tvcoef.tvols("y ~ x1 + tv(x2)", data).fit().summary(draws=19))
     data["y"] = 0.01 * data["y"] + np.sin(40 * grid(300)) * data["x2"]
-    assert "smallest bandwidth, at the edge" in str(fit(data, bandwidth="gcv").summary(draws=19))
+    assert "smallest bandwidth, at the edge" in str(
+        fit(data, bandwidth="gcv").summary(draws=19)
+    )
 
 
 def test_unknown_options_list_the_choices(data):
@@ -226,7 +246,10 @@ def test_limits_are_refused_before_anything_is_allocated(data):
     big = base_data(250_000).assign(g=lambda d: d.index % 900, h=lambda d: d.index % 5000)
     wide = tvcoef.TVOLS(data["y"], np.random.default_rng(0).random((300, 120)), varying=[0])
     cases = [
-        (lambda: fit(big, "y ~ C(h)"), r"C\(h\) is widest, needs 5,000 columns; the limit is 1,000"),
+        (
+            lambda: fit(big, "y ~ C(h)"),
+            r"C\(h\) is widest, needs 5,000 columns; the limit is 1,000",
+        ),
         (lambda: fit(big, "y ~ C(g)"), "the limit is 200,000,000"),
         (lambda: fit(big, "y ~ tv(1, C(g % 200))"), "200 varying columns; the limit is 100"),
         (lambda: tvcoef.TVOLS(np.broadcast_to(1.0, 10**9), [1]), "limit is 20,000,000"),

@@ -59,8 +59,10 @@ def test_both_algorithms_give_the_window_sums(nobs, bandwidth, kernel, spread, t
 def test_paths_are_those_of_tvreg(kernel, bandwidth):
     theirs = pd.read_csv(ROOT / "datasets" / "taylor_rule_tvreg.csv")
     data = tvcoef.datasets.us_macro.load_pandas().data.iloc[1:]
-    res = tvcoef.tvols("tbilrate ~ tv(1, infl, unemp)", data).fit(bandwidth=bandwidth, kernel=kernel)
-    assert_allclose(res.paths, COLUMNS, rtol=0, atol=1e-8)
+    res = tvcoef.tvols("tbilrate ~ tv(1, infl, unemp)", data).fit(
+        bandwidth=bandwidth, kernel=kernel
+    )
+    assert_allclose(res.paths, theirs.filter(like=kernel), rtol=0, atol=1e-8)
 
 
 @pytest.mark.parametrize("name", KERNELS)

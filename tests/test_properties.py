@@ -25,7 +25,9 @@ SLOPES = ["lag(x1, 1)", "x2"]
 def analyse(data, terms=TERMS):
     res = tvcoef.tvols("y ~ " + " + ".join(terms), data, time="date").fit()
     tests = res.constancy_table(draws=19).loc[SLOPES, ["statistic", "pvalue"]]
-    return res.paths[SLOPES], np.r_[res.bandwidth, res.tvalues[SLOPES], tests.to_numpy().ravel()]
+    return res.paths[SLOPES], np.r_[
+        res.bandwidth, res.tvalues[SLOPES], tests.to_numpy().ravel()
+    ]
 
 
 PATHS, INFERENCE = analyse(DATA)
@@ -54,7 +56,9 @@ def test_term_order_does_not_matter(terms):
 @given(st.tuples(*[st.integers(-8, 8)] * 3), st.floats(-1e4, 1e4), st.floats(-1e4, 1e4))
 def test_units_do_not_matter(powers, y_shift, x_shift):
     y, x1, x2 = 10.0 ** np.array(powers)
-    scaled = DATA.assign(y=y * (DATA["y"] + y_shift), x1=x1 * (DATA["x1"] + x_shift), x2=x2 * DATA["x2"])
+    scaled = DATA.assign(
+        y=y * (DATA["y"] + y_shift), x1=x1 * (DATA["x1"] + x_shift), x2=x2 * DATA["x2"]
+    )
     assert_unchanged(analyse(scaled), factors=np.array([x1, x2]) / y)
 
 
@@ -73,7 +77,9 @@ def test_dtypes_do_not_matter(dtypes):
     assert_unchanged(analyse(DATA.astype(dtypes)))
 
 
-ATOMS = st.sampled_from(["x1", "x2", "g", "C(k)", "k", "post", "1", "0", "lag(y, 1)", "date", "z", ""])
+ATOMS = st.sampled_from(
+    ["x1", "x2", "g", "C(k)", "k", "post", "1", "0", "lag(y, 1)", "date", "z", ""]
+)
 EXPRESSIONS = st.recursive(
     ATOMS,
     lambda inner: st.builds(

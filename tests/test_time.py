@@ -15,7 +15,9 @@ MONTHS = pd.date_range("1994-01-01", periods=300, freq="MS")
 DAYS = pd.date_range("1994-01-01", periods=300)
 
 
-@pytest.mark.parametrize("order", [np.arange(300)[::-1], np.random.default_rng(0).permutation(300)])
+@pytest.mark.parametrize(
+    "order", [np.arange(300)[::-1], np.random.default_rng(0).permutation(300)]
+)
 def test_rows_are_sorted_before_lags_are_taken(data, order):
     shuffled = data.assign(date=MONTHS).iloc[order]
     res = fit(shuffled, LAGGED, time="date")
@@ -29,18 +31,25 @@ def test_rows_are_sorted_before_lags_are_taken(data, order):
 
 
 REGULAR = {
-    **{f: pd.date_range("1900-01-01", periods=301, freq=f) for f in ("MS", "ME", "QS", "QE", "YS", "YE", "BME", "W", "D", "B", "h", "15min")},
+    **{
+        f: pd.date_range("1900-01-01", periods=301, freq=f)
+        for f in ("MS", "ME", "QS", "QE", "YS", "YE", "BME", "W", "D", "B", "h", "15min")
+    },
     **{f"period {f}": pd.period_range("1990-01-01", periods=301, freq=f) for f in "MQYWDh"},
     "ancient years": pd.period_range("0700", periods=301, freq="Y"),
     "mid-month": pd.date_range("1990-01-01", periods=301, freq="MS") + pd.Timedelta(days=14),
     "zoned days": pd.date_range("2020-01-01", periods=301, tz="America/New_York"),
     "zoned months": pd.date_range("1990-01-01", periods=301, freq="MS", tz="Europe/London"),
-    "hours over a clock change": pd.date_range("2020-10-20", periods=301, freq="h", tz="Europe/Paris"),
-    "half days over a clock change": pd.date_range("2020-01-01", periods=301, freq="12h").tz_localize("Europe/Paris"),
+    "hours over a clock change": pd.date_range(
+        "2020-10-20", periods=301, freq="h", tz="Europe/Paris"
+    ),
+    "half days over a clock change": pd.date_range(
+        "2020-01-01", periods=301, freq="12h"
+    ).tz_localize("Europe/Paris"),
     "durations": pd.to_timedelta(np.arange(301), unit="min"),
     "years": pd.Index(np.arange(1700, 2001)),
     "decimal years": pd.Index(1990 + np.arange(301) / 12),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", REGULAR)
@@ -78,7 +87,9 @@ def test_absent_and_missing_months_keep_their_length(data):
     assert_same_fit(fit(absent, LAGGED), fit(absent.reindex(MONTHS), LAGGED))
     assert MONTHS[112] not in fit(absent, LAGGED).paths.index
     t = np.delete(np.arange(1, 301) / 300, gap)
-    assert_allclose(fit(absent, "y ~ tv(1, x1, x2)").paths, wls(absent["y"], design(absent), t, 0.2)[0])
+    assert_allclose(
+        fit(absent, "y ~ tv(1, x1, x2)").paths, wls(absent["y"], design(absent), t, 0.2)[0]
+    )
 
 
 def test_irregular_times_are_elapsed_time(data):
