@@ -41,16 +41,19 @@ def level(rng, design):
     res = model.fit()
     others = [name for name in sim.paths if name != sim.tested]
     declared = tvcoef.TVOLS(model.data.orig_endog, model.data.orig_exog, varying=others)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", tvcoef.CovarianceWarning)
-        paper = model.fit(bandwidth="rule", cov_type="truncated")
-        theirs = paper.test_constancy(sim.tested, calibration="simulation", draws=999)
     return {
         "p": constancy(res, sim.tested, rng),
-        "paper": theirs.pvalue,
         "averaged": covers(res, sim),
         "profiled": covers(declared.fit(method="profile"), sim),
     }
+
+
+def paper(rng, design):
+    sim = simulate(design, rng=rng)
+    res = tvcoef.tvols(sim.formula, sim.data).fit(bandwidth="rule", cov_type="truncated")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", tvcoef.CovarianceWarning)
+        return {"p": res.test_constancy(sim.tested, calibration="simulation").pvalue}
 
 
 def short(rng, design):
@@ -163,8 +166,12 @@ def main():
         if part == "level":
             header = ["Design", "1%", "5%", "10%", "Paper's, 5%", "Averaged", "Profiled"]
             rows = [
-                [name, *rejects(r.p), *map(percent, (r.paper <= 0.05, r.averaged, r.profiled))]
-                for name, r in with_mean(each(level, DESIGNS))
+                [name, *rejects(r.p), *map(percent, (theirs.p <= 0.05, r.averaged, r.profiled))]
+                for (name, r), (_, theirs) in zip(
+                    with_mean(each(level, DESIGNS)),
+                    with_mean(each(paper, DESIGNS)),
+                    strict=True,
+                )
             ]
         elif part == "bands":
             header = ["Design", "Simultaneous", "Mean width", "Pointwise"]

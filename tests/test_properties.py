@@ -80,18 +80,12 @@ def test_dtypes_do_not_matter(dtypes):
 ATOMS = st.sampled_from(
     ["x1", "x2", "g", "C(k)", "k", "post", "1", "0", "lag(y, 1)", "date", "z", ""]
 )
+OPERATORS = [*["{} + {}"] * 4, "{} - {}", "{}:{}", "{} * {}", "{} / {}", "({} + {}) ** 2"]
+CALLS = [*["tv({})"] * 3, "tv({}, {})", "np.log({})", "center({})", "lag({})", "C({})", "I({})"]
+SHAPES = st.sampled_from([*OPERATORS, *CALLS, "({}"])
 EXPRESSIONS = st.recursive(
-    ATOMS,
-    lambda inner: st.builds(
-        str.format,
-        st.sampled_from(
-            [*["{} + {}"] * 4, "{} - {}", "{}:{}", "{} * {}", "{} / {}", "({} + {}) ** 2", "tv({}, {})", *["tv({})"] * 3, "np.log({})", "center({})", "lag({})", "C({})", "I({})", "({}"]
-        ),
-        inner,
-        inner,
-    ),
-    max_leaves=6,
-)  # fmt: skip
+    ATOMS, lambda inner: st.builds(str.format, SHAPES, inner, inner), max_leaves=6
+)
 
 
 @settings(max_examples=400)

@@ -101,5 +101,8 @@ def test_structure_with_a_dummy_and_from_arrays(noisy):
     found = tvcoef.tvols("y ~ post + x1 + x2 + z1", noisy).select_structure(draws=99)
     assert ("post" in found.constant, "x2" in found.varying) == (True, True)
     assert "not testable" in str(found)
-    model = tvcoef.TVOLS(noisy["y"] - 4 * noisy["post"] - 1, noisy[["x1", "x2", "z1"]])
-    assert model.select_structure(alpha=0.01, draws=199).formula == "y ~ 0 + x1 + tv(x2)"
+    model = tvcoef.TVOLS(
+        noisy["y"] - 4 * noisy["post"] - 1,
+        noisy[["x1", "x2", "z1"]].rename(columns={"x2": "a b"}),
+    )
+    assert model.select_structure(alpha=0.01, draws=199).formula == "y ~ 0 + x1 + tv(Q('a b'))"

@@ -5,6 +5,7 @@ arguments are parsed as formulas of their own.
 """
 
 import io
+import keyword
 import re
 import tokenize
 from collections.abc import Callable, Iterable
@@ -58,17 +59,22 @@ class Formula:
 
     def with_terms(self, terms: Iterable[Term]) -> "Formula":
         """Give a formula of other terms, written afresh."""
-        formula = Formula(self.response, tuple(terms))
+        formula = replace(self, terms=tuple(terms))
         return replace(formula, text=self.text and formula.written())
 
     def written(self) -> str:
         """Write the formula in its plainest form."""
-        constant = [t.name for t in self.terms if t.factors and not t.varying]
-        varying = [t.name if t.factors else "1" for t in self.terms if t.varying]
+        constant = [self._spelt(t.name) for t in self.terms if t.factors and not t.varying]
+        varying = [self._spelt(t.name) if t.factors else "1" for t in self.terms if t.varying]
         if all(term.factors for term in self.terms):
             constant.insert(0, "0")
         parts = [*constant, f"tv({', '.join(varying)})"] if varying else constant
-        return f"{self.response.name} ~ {' + '.join(parts) or '1'}"
+        return f"{self._spelt(self.response.name)} ~ {' + '.join(parts) or '1'}"
+
+    def _spelt(self, name: str) -> str:
+        """Quote the name of an array's column, if a formula would misread it."""
+        is_plain = name.isidentifier() and not keyword.iskeyword(name)
+        return name if self.text or is_plain else f"Q({name!r})"
 
 
 class _Call(NamedTuple):

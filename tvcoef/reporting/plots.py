@@ -13,6 +13,7 @@ from tvcoef.exceptions import TVCoefError
 from tvcoef.models.hypotheses import HypothesisTest
 from tvcoef.models.results import BAND_KINDS, TVOLSResults
 from tvcoef.models.selection import VariableSelection
+from tvcoef.reporting.summaries import subset_label
 
 _MAIN, _ACCENT, _GREY = "C0", "C3", "0.35"
 #: Smooth curves are thinned to about this many points.
@@ -84,12 +85,8 @@ def plot_paths(
         ax.axhline(0, color=_GREY, linewidth=0.8)
         term, pvalue = sample.coding.terms[j], pvalues[sample.coding.terms[j]]
         test = "constancy not testable" if np.isnan(pvalue) else f"constancy p = {pvalue:.3f}"
-        _title(
-            ax,
-            f"{name}\n({'joint ' * int(sample.terms[term].sum() > 1)}{test})".replace(
-                "\n", " " if len(name) < 18 else "\n"
-            ),
-        )
+        test = f"joint {test}" if sample.terms[term].sum() > 1 else test
+        _title(ax, f"{name} ({test})" if len(name) < 18 else f"{name}\n({test})")
         _time_axis(ax, results)
     handles = axes[0].get_legend_handles_labels()
     if canvas.ax is None and canvas.fig is None:
@@ -164,7 +161,7 @@ def plot_null(test: HypothesisTest, ax: Any) -> Any:
 def plot_ranking(selection: VariableSelection, top: int, ax: Any) -> Any:
     """Draw the VIC of the best subsets."""
     best = selection.table.head(whole_number("top", top, 1))
-    labels = [textwrap.fill(", ".join(terms) or "(none)", 55) for terms in best["terms"]]
+    labels = [textwrap.fill(subset_label(terms, selection), 55) for terms in best["terms"]]
     lines = max(label.count("\n") + 1 for label in labels)
     fig, (ax,) = Canvas(ax).panels(1, height=0.8 + len(best) * (0.12 + 0.15 * lines))
     places = np.arange(len(best))

@@ -37,7 +37,7 @@ def summarise_selection(selection: VariableSelection) -> Summary:
     best = selection.table.head(_SHOWN_SUBSETS)
     rows = [
         [
-            ", ".join(terms) or "(none)",
+            subset_label(terms, selection),
             Number(size),
             fixed(vic),
             fixed(vic - best["vic"].iloc[0]),
@@ -51,6 +51,14 @@ def summarise_selection(selection: VariableSelection) -> Summary:
         [_selection_facts(selection, facts), table],
         _search_notes(selection),
     )
+
+
+def subset_label(terms: Sequence[str], selection: VariableSelection) -> str:
+    """Name a subset by its terms or, if they are many, by the few that it lacks."""
+    lacking = [name for name in (*selection.selected, *selection.dropped) if name not in terms]
+    if len(terms) > len(lacking) + 5:
+        return f"all but {', '.join(lacking)}" if lacking else "all terms"
+    return ", ".join(terms) or "(none)"
 
 
 def summarise_structure(structure: StructureSelection) -> Summary:

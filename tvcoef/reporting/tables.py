@@ -16,6 +16,7 @@ from tvcoef.reporting import escaping
 WIDTH = 78
 #: In LaTeX, a column of names that are longer than this wraps.
 _LONG_NAME = 20
+_EM_PER_CHARACTER, _EM_PER_LINE = 0.5, 37
 
 
 class Table(SimpleTable):
@@ -39,12 +40,7 @@ class Table(SimpleTable):
 
     def as_text(self, **_: Any) -> str:
         """Lay the table out in 78 columns; a long name gets lines of its own."""
-        table = [self.header, *self.rows]
-        widths = [max(map(len, column)) + 1 for column in zip(*table, strict=True)]
-        start = 0
-        for label, span in self.groups:
-            widths[start] += max(len(label) + 1 - sum(widths[start : start + span]), 0)
-            start += span
+        table, widths = [self.header, *self.rows], self._widths()
         spare = max(WIDTH - sum(widths[1:]) - max(widths[0], 12), 0)
         widths[1:] = [width + min(spare // len(widths[1:]), 5) for width in widths[1:]]
         widths[0] = max(WIDTH - sum(widths[1:]), min(widths[0], 8))
@@ -61,6 +57,15 @@ class Table(SimpleTable):
             lines += [rule] if row is self.header else []
         return "\n".join(lines)
 
+    def _widths(self) -> list[int]:
+        """Count the characters that each column needs, with one to spare."""
+        columns = zip(self.header, *self.rows, strict=True)
+        widths, start = [max(map(len, column)) + 1 for column in columns], 0
+        for label, span in self.groups:
+            widths[start] += max(len(label) + 1 - sum(widths[start : start + span]), 0)
+            start += span
+        return widths
+
     def _group_lines(self, widths: list[int]) -> list[str]:
         labels, rules, start = "", "", 0
         for label, span in self.groups:
@@ -72,16 +77,15 @@ class Table(SimpleTable):
 
     def as_latex_tabular(self, center: bool = False, **_: Any) -> str:
         """Write a booktabs table."""
-        wraps = max(len(row[0]) for row in [self.header, *self.rows]) > _LONG_NAME
-        size = len(self.header)
-        share = max(1 - 0.115 * (size - 1), 0.19) if size > 4 else 0.55
-        lines = [
-            rf"\begin{{tabular}}{{@{{}}{_paragraph(share, wraps)}{'r' * (size - 1)}@{{}}}}"
-        ]
-        if self.caption:
-            caption = rf"\textit{{{escaping.latex(self.caption)}}}"
-            lines.append(rf"\multicolumn{{{size}}}{{@{{}}l}}{{{caption}}} \\")
-        lines += [r"\toprule", *self._latex_groups()]
+        names, *others = self._widths()
+        taken = sum(width + 1 for width in others) * _EM_PER_CHARACTER
+        wraps = names > _LONG_NAME
+        first = rf"p{{\dimexpr\linewidth-{taken:.0f}em}}" if wraps else "l"
+        first = r"p{7em}" if wraps and taken > _EM_PER_LINE - 7 else first
+        caption = rf"\textit{{{escaping.latex(self.caption)}}}\par\nopagebreak\smallskip"
+        lines = [caption] if self.caption else []
+        lines += [rf"\begin{{tabular}}{{@{{}}{first}{'r' * len(others)}@{{}}}}", r"\toprule"]
+        lines += self._latex_groups()
         for row in [self.header, *self.rows]:
             name = escaping.latex(row[0], wraps)
             name = rf"\raggedright {name}" if wraps else name
@@ -99,7 +103,7 @@ class Table(SimpleTable):
 
     def as_html(self, **_: Any) -> str:
         """Write an HTML table."""
-        under = "text-align:center;border-bottom:1px solid"
+        under = "text-align:center;white-space:nowrap;border-bottom:1px solid"
         groups = [
             _cell("th", label, under if label else "", span) for label, span in self.groups
         ]
@@ -156,16 +160,17 @@ class Facts(Table):
         for row in self.rows:
             cells = [escaping.latex(cell, breakable=len(row) == 2) for cell in row]
             if len(row) == 2:
-                column = _paragraph(0.7, True) + "@{}"
+                column = r"p{0.7\linewidth}@{}"
                 cells[1] = rf"\multicolumn{{3}}{{{column}}}{{\raggedright {cells[1]}}}"
             lines.append(" & ".join(cells) + r" \\")
         return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
 
     def as_html(self, **_: Any) -> str:
         """Write an HTML table."""
+        styles = ("text-align:left;white-space:nowrap", _side(0))
         body = [
             [
-                _cell("td" if j % 2 else "th", cell, _side(0), 3 if j and len(row) == 2 else 1)
+                _cell(("th", "td")[j % 2], cell, styles[j % 2], 3 if j and len(row) == 2 else 1)
                 for j, cell in enumerate(row)
             ]
             for row in self.rows
@@ -217,7 +222,7 @@ class Summary(summary.Summary):
             notes = "\\par\n".join(escaping.latex(note, True) for note in self._numbered)
             parts.append(rf"\parbox{{\linewidth}}{{\footnotesize\raggedright {notes}}}")
         start = "\\begin{center}\\small\\setlength{\\tabcolsep}{4pt}\n"
-        return start + "\n\n\\medskip\n".join(parts) + "\n\\end{center}"
+        return start + "\n\n\\nopagebreak\\medskip\n".join(parts) + "\n\\end{center}"
 
     def as_html(self) -> str:
         """Give the summary as HTML."""
@@ -244,10 +249,6 @@ class Summary(summary.Summary):
 
 def _wrap(text: str, indent: str = "") -> list[str]:
     return textwrap.wrap(text, WIDTH, subsequent_indent=indent, break_on_hyphens=False)
-
-
-def _paragraph(share: float, wraps: bool) -> str:
-    return rf"p{{{share:.2f}\linewidth}}" if wraps else "l"
 
 
 def _side(column: int) -> str:
