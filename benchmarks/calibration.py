@@ -16,6 +16,7 @@ from tvcoef.datasets import DESIGNS, simulate
 
 DRAWS = 199
 LEVELS = (0.01, 0.05, 0.10)
+LAGGED = ("paper-ii", "ar-arch")
 
 
 def seed(rng):
@@ -53,7 +54,8 @@ def paper(rng, design):
     res = tvcoef.tvols(sim.formula, sim.data).fit(bandwidth="rule", cov_type="truncated")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", tvcoef.CovarianceWarning)
-        return {"p": res.test_constancy(sim.tested, calibration="simulation").pvalue}
+        test = res.test_constancy(sim.tested, calibration="simulation", draws=999)
+    return {"p": test.pvalue}
 
 
 def short(rng, design):
@@ -177,7 +179,7 @@ def main():
             header = ["Design", "Simultaneous", "Mean width", "Pointwise"]
             rows = [
                 [name, percent(r.simultaneous), f"{r.width.mean():.2f}", percent(r.pointwise)]
-                for name, r in each(band, DESIGNS)
+                for name, r in each(band, [d for d in DESIGNS if d not in LAGGED])
             ]
         elif part == "power":
             header = ["Design", "Power", "`local_power`", "Proposition 3.1"]

@@ -92,7 +92,8 @@ def table_2(chosen, page):
     rows, far = [], []
     for design, table in published.ACCEPTANCE.items():
         (frame,) = run([Cell(statistics, (design,))], chosen.reps, chosen.jobs)
-        nulls = run([Cell(null, (design, b)) for b in table], null_reps(chosen), chosen.jobs)
+        # Both models have three columns and about 500 rows, so they share their nulls.
+        nulls = run([Cell(null, ("paper-i", b)) for b in table], null_reps(chosen), chosen.jobs)
         for (bandwidth, theirs), draws in zip(table.items(), nulls, strict=True):
             ours = [
                 accepted(frame[f"{bandwidth} {weight}"], draws[weight], level)
@@ -170,7 +171,7 @@ def tuning_table(model, page):
 
 
 def null_reps(chosen):
-    return max(5 * chosen.reps // (2 * NULL_BATCH), 1)
+    return max(2 * chosen.reps // NULL_BATCH, 1)
 
 
 def accepted(statistics, draws, level):

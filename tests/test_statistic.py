@@ -18,9 +18,9 @@ SCORES = X * (DATA["y"].to_numpy() - (X * BETA).sum(axis=1))[:, None]
 MODEL = tvcoef.tvols("y ~ tv(1, x1, x2)", DATA)
 
 
-def omega(t, b):
-    p0, p1, p2 = (np.sum((t - T) ** power * K((T - t) / b)) for power in range(3))
-    return K((T - t) / b) * (p2 - (t - T) * p1) / (p2 * p0 - p1**2)
+def omega(t, b, times=T):
+    p0, p1, p2 = (np.sum((t - times) ** power * K((times - t) / b)) for power in range(3))
+    return K((times - t) / b) * (p2 - (t - times) * p1) / (p2 * p0 - p1**2)
 
 
 def lambda_i(i):
@@ -150,8 +150,22 @@ def test_indefinite_covariances_are_repaired_and_counted(hong_kong):
     res = model.fit(
         bandwidth=0.13, cov_type="truncated", cov_kwds={"design_bandwidth": 730**-0.2}
     )
-    with pytest.warns(tvcoef.CovarianceWarning, match=r"M at 1\d and Lambda at \d+ of 730"):
+    whitened, t = np.linalg.qr(model.exog)[0] * np.sqrt(730), grid(730)
+    slow = [whitened.T * omega(at, 730**-0.2, t) @ whitened for at in t]
+    count = np.sum(np.linalg.eigvalsh(slow)[:, 0] < 1e-3)
+    with pytest.warns(
+        tvcoef.CovarianceWarning, match=rf"M at {count} and Lambda at \d+ of 730"
+    ):
         assert np.linalg.eigvalsh(res.local_cov.sandwich).min() > 0
+
+
+def test_an_indefinite_long_run_covariance_gets_local_constant_weights():
+    model = tvcoef.tvols("y ~ tv(1)", {"y": np.exp(-6 * T) * DATA["x1"]})
+    res = model.fit(bandwidth=BANDWIDTH, cov_type="truncated", cov_kwds={"lags": 0})
+    with pytest.warns(tvcoef.CovarianceWarning, match="M at 0 and Lambda at [1-9]"):
+        cov = res.local_cov
+    slow = [np.average(res.resid**2, 0, K((T - t) / cov.long_run_bandwidth)) for t in T]
+    assert_allclose(cov.long_run[:, 0, 0], np.maximum(slow, 1e-3 * np.mean(res.resid**2)))
 
 
 def test_the_simulation_does_not_depend_on_the_data(res):

@@ -52,7 +52,11 @@ class Elapsed(Clock):
     units = (("day", DAY), ("hour", 3600), ("minute", 60), ("second", 1))
 
     def count(self, times: pd.Index) -> Array:
-        return (stamps(times, self.local) - self.origin) / np.timedelta64(1, "s")
+        # Whole seconds go first, as a difference in nanoseconds overflows at 292 years.
+        both = np.append(stamps(times, self.local), self.origin)
+        seconds = both.astype(f"{both.dtype.kind}8[s]")
+        fractions = (both - seconds) / np.timedelta64(1, "s")
+        return (seconds[:-1] - seconds[-1]).astype(float) + (fractions[:-1] - fractions[-1])
 
     def advance(self, time: Any, counts: Array) -> pd.Index:
         return _later(time, pd.to_timedelta(np.round(counts, 9), unit="s"), self.local)

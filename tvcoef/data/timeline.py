@@ -8,7 +8,7 @@ import pandas as pd
 
 from tvcoef._options import counted, listing, suggestion, warn
 from tvcoef._typing import Array, Indices
-from tvcoef.data.clocks import Clock, clock_of, lattice_step, stamps
+from tvcoef.data.clocks import Clock, Elapsed, clock_of, lattice_step, stamps
 from tvcoef.data.dates import looks_like_date, read_times
 from tvcoef.data.frames import aligned, column_of
 from tvcoef.exceptions import RowOrderWarning, TimeError
@@ -151,10 +151,8 @@ class Timeline:
         counts = self.clock.count(times)
         if not self.is_dated:
             return counts
-        own = stamps(self.times, local=False)
-        new, known = (
-            (s - own[0]) / np.timedelta64(1, "s") for s in (stamps(times, False), own)
-        )
+        elapsed = Elapsed(stamps(self.times[:1], local=False)[0], local=False)
+        new, known = elapsed.count(times), elapsed.count(self.times)
         first, last = self.clock.count(self.times[[0, -1]])
         beyond = counts - np.clip(counts, first, last)
         return np.interp(new, known, self.positions) + beyond

@@ -3,6 +3,10 @@
 Local linear weights and hard truncation can leave these matrices indefinite,
 so their eigenvalues are floored. Tuning and floors are worked out on the
 whitened design, which makes them independent of units.
+
+The negative weights at the two ends do most of the harm. So if the bandwidth of
+Lambda is left to the data and the best one still needs the floor, Lambda is
+smoothed with local constant weights. A given bandwidth is always used as it is.
 """
 
 from functools import lru_cache
@@ -21,6 +25,7 @@ from tvcoef.smoothing.windows import Windows, pair_products, pairs
 
 #: The smallest eigenvalue allowed, relative to the sample's average matrix.
 EIGENVALUE_FLOOR = 1e-3
+_PROBES = 41
 _REMEMBERED_ROWS = 1000
 _RULE_MULTIPLES = 2.0 ** np.arange(-1, 2, 0.5)
 
@@ -35,12 +40,17 @@ class Truncated(CovarianceEstimator):
         z = self.regressors.z
         scores = z * residuals
         self._score_basis = whitener(scores)
+        self._designs: dict[Windows, tuple[Array, Mask]] = {}
         self.lags = select_lag(scores) if tuning.lags is None else tuning.lags
-        self.design_bandwidth = tuning.design_bandwidth or max(
-            self._select_bandwidth(pair_products(z), 1.0), rule_bandwidth(smoother.nobs)
+        candidates = np.minimum(rule_bandwidth(smoother.nobs) * _RULE_MULTIPLES, 1)
+        self.design_bandwidth = tuning.design_bandwidth or self._select_bandwidth(
+            pair_products(z), np.eye(len(z)), 1, candidates[_RULE_MULTIPLES >= 1]
         )
         self.long_run_bandwidth = tuning.long_run_bandwidth or self._select_bandwidth(
-            score_products(scores, self.lags), 2 * self.lags
+            score_products(scores, self.lags), self._score_basis, 2 * self.lags, candidates
+        )
+        self._is_flat = not tuning.long_run_bandwidth and bool(
+            self._long_run(residuals[None], self.regressors.times, flat=False)[1].any()
         )
 
     def design(self, at: Array) -> Array:
@@ -49,53 +59,66 @@ class Truncated(CovarianceEstimator):
         return stacked.congruence(to_x, self._design(at)[0])
 
     def long_run(self, residuals: Array, at: Array) -> Array:
-        """Give Lambda(t) by local linear weights."""
+        """Give Lambda(t)."""
         to_x = np.linalg.inv(self.regressors.basis)
-        return stacked.congruence(to_x, self._long_run(residuals[None], at)[0][:, :, 0])
+        long_run, _ = self._long_run(residuals[None], at, self._is_flat)
+        return stacked.congruence(to_x, long_run[:, :, 0])
 
     def sandwich(self, residuals: Array, at: Array, rows: Array) -> Array:
         """Give A M(t)^-1 Lambda(t) M(t)^-1 A'."""
-        factor = stacked.cholesky(self._design(at)[0])
+        factor = stacked.cholesky(self._design(at)[0].copy())
         right = np.repeat((self.regressors.basis @ rows.T)[..., None], len(at), axis=-1)
         bread = stacked.backward(factor, stacked.forward(factor, right))
-        half = stacked.product(self._long_run(residuals, at)[0], bread)
+        half = stacked.product(self._long_run(residuals, at, self._is_flat)[0], bread)
         return stacked.product(bread.swapaxes(0, 1), half)
 
     def repairs(self, residuals: Array, at: Array) -> tuple[int, int]:
-        """Count the targets at which the floor acts on M and on Lambda."""
-        long_run = self._long_run(residuals[None], at)[1]
+        """Count the targets at which the paper's M and Lambda fall below the floor."""
+        _, long_run = self._long_run(residuals[None], at, flat=False)
         return int(self._design(at)[1].sum()), int(long_run.sum())
 
     def _design(self, at: Array) -> tuple[Array, Mask]:
-        z = self.regressors.z
-        smooth, _ = _smooth(self._windows(at, self.design_bandwidth), pair_products(z))
-        return _floor(smooth[pairs(len(z))[1]], np.eye(len(z)))
+        z, windows = self.regressors.z, self._windows(at, self.design_bandwidth)
+        if windows not in self._designs:
+            smooth, _ = _smooth(windows, pair_products(z))
+            self._designs[windows] = _floor(smooth[pairs(len(z))[1]], np.eye(len(z)))
+        return self._designs[windows]
 
-    def _long_run(self, residuals: Array, at: Array) -> tuple[Array, Mask]:
+    def _long_run(self, residuals: Array, at: Array, flat: bool) -> tuple[Array, Mask]:
         z = self.regressors.z
         products = score_products(z[:, None] * residuals, self.lags)
-        smooth, _ = _smooth(self._windows(at, self.long_run_bandwidth), products)
+        windows = self._windows(at, self.long_run_bandwidth)
+        smooth = windows.mean(products) if flat else _smooth(windows, products)[0]
         return _floor(smooth[pairs(len(z))[1]], self._score_basis)
 
-    def _select_bandwidth(self, products: Array, reach: float) -> float:
+    def _select_bandwidth(
+        self, products: Array, basis: Array, reach: int, candidates: Array
+    ) -> float:
         """Minimise the GCV of a matrix series that is correlated over `reach` lags.
 
         Correlation multiplies each degree of freedom by the ratio of the
-        long-run to the plain variance.
+        long-run to the plain variance. GCV is blind to an estimate that nears
+        singularity, which ruins the statistic, so it only chooses among the
+        candidates that keep at least half the distance that the safest keeps.
         """
         times = self.regressors.times
-        (left, right), _ = pairs(len(self.regressors.z))
-        values = products * np.where(left == right, 1, np.sqrt(2))[:, None]
-        candidates = np.minimum(rule_bandwidth(len(times)) * _RULE_MULTIPLES, 1)
-        fits = [_smooth(self._windows(times, b), values) for b in candidates]
-        rough = values - fits[len(fits) // 2][0]
-        long_run = _long_run_variance(rough, int(reach) + _lag_cap(len(times))).sum()
-        ratio = max(long_run / (rough.var(axis=1).sum() + 1e-300), 1)
+        (left, right), position = pairs(len(basis))
+        fits = [_smooth(self._windows(times, b), products) for b in candidates]
+        counts = np.where(left == right, 1, 2)
+        pilot = np.abs(candidates - rule_bandwidth(len(times))).argmin()
+        rough = products - fits[pilot][0]
+        long_run = counts @ _long_run_variance(rough, reach + _lag_cap(len(times)))
+        ratio = max(float(long_run / (counts @ rough.var(axis=1) + 1e-300)), 1)
         scores = [
-            np.mean((values - smooth) ** 2) / max(1 - ratio * own.mean(), 1e-3) ** 2
+            np.mean(counts @ (products - smooth) ** 2) / max(1 - ratio * own.mean(), 1e-3) ** 2
             for smooth, own in fits
         ]
-        return float(candidates[np.argmin(scores)])
+        probes = np.linspace(0, len(times) - 1, _PROBES).astype(np.intp)
+        matrices = np.array([smooth[:, probes][position] for smooth, _ in fits])
+        whitened = basis @ np.moveaxis(matrices, -1, 1) @ basis.T
+        margins = np.linalg.eigvalsh(whitened)[..., 0].min(axis=1)
+        is_safe = margins >= min(margins.max(), margins.max() / 2)
+        return float(candidates[np.argmin(np.where(is_safe, scores, np.inf))])
 
 
 def select_lag(scores: Array) -> int:

@@ -76,6 +76,13 @@ class Evidence:
 
     def observed(self, hypothesis: Hypothesis) -> float:
         """Give Delta_n for the data."""
-        statistic = self.statistic(hypothesis, self.grid)
-        sandwich = statistic.sandwich(self.residuals[None])
-        return float(statistic(statistic.deviations(self.paths), sandwich)[0])
+        statistic, key = self.statistic(hypothesis, self.grid), hypothesis.rows.tobytes()
+        if key not in self._last_sandwich:
+            self._last_sandwich.clear()
+            self._last_sandwich[key] = statistic.sandwich(self.residuals[None])
+        return float(statistic(statistic.deviations(self.paths), self._last_sandwich[key])[0])
+
+    @cached_property
+    def _last_sandwich(self) -> dict[bytes, Array]:
+        """A Xi(t) A' for the latest A, which tests with other weights share."""
+        return {}

@@ -55,7 +55,7 @@ def estimate(
     if method == "average":
         VARYING.check(len(sample.x), "method='average' lets every column vary, so it")
         layout = layout_of(sample, kernel, "average")
-    chosen_by = "rule" if bandwidth in ("gcv", "rule") else "given"
+    chosen_by = "rule" if given is None or str(bandwidth) == "rule" else "given"
     criterion, search = GCV(layout, sample.y), None
     if given is None and sample.varying.any():
         chosen_by, search = "gcv", search_bandwidth(sample, criterion)

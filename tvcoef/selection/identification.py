@@ -82,7 +82,7 @@ def can_vary(layout: Layout, bandwidth: float) -> bool:
 
 def freest(layout: Layout, terms: Mask, bandwidth: float | None) -> Layout:
     """Let as many (terms, columns) vary as can, trying them in the order given."""
-    if can_average(layout, bandwidth):
+    if layout.varying.all() or can_average(layout, bandwidth):
         return layout.all_varying
     free = layout.with_varying(layout.varying)
     for columns in terms:
