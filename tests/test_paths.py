@@ -55,6 +55,18 @@ def test_both_algorithms_give_the_window_sums(nobs, bandwidth, kernel, spread, t
         assert_allclose(sums, expected, atol=1e-8)
 
 
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize(("bandwidth", "stride"), [(0.1, 1), (0.2537, 1), (0.3, 3), (1.5, 1)])
+def test_running_sums_on_equal_steps_with_a_gap(kernel, bandwidth, stride):
+    times = np.delete(grid(3001), slice(2500, 2530))
+    values, at = np.random.default_rng(0).standard_normal((2, len(times))), times[::stride]
+    windows = Windows(times, at, bandwidth, kernels.KERNELS[kernel])
+    blocks = windows._running_blocks(lambda rows: values[:, rows], (0, 1, 2), 2)
+    u = (times[:, None] - at[::7]) / bandwidth
+    expected = [values @ (KERNELS[kernel](u) * u**order) for order in range(3)]
+    assert_allclose(np.concatenate(list(blocks), axis=-1)[..., ::7], expected, atol=1e-9)
+
+
 @pytest.mark.parametrize(("kernel", "bandwidth"), [("epanechnikov", 0.2), ("triweight", 0.3)])
 def test_paths_are_those_of_tvreg(kernel, bandwidth):
     theirs = pd.read_csv(ROOT / "datasets" / "taylor_rule_tvreg.csv")

@@ -11,9 +11,9 @@ window cannot cost that window any precision.
 from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import pairwise
-from math import comb
 
 import numpy as np
+from scipy.special import binom
 
 from tvcoef._typing import Array, Indices
 from tvcoef.smoothing.kernels import Piece
@@ -25,6 +25,8 @@ Values = Callable[[slice], Array]
 SLAB = 4096
 #: Targets whose weights are written out together, as one small matrix.
 TILE = 16
+#: Steps in rescaled time that differ by less than this are equal.
+_ROUNDING = 1e-15
 
 
 def slabs(start: int, stop: int, size: int = SLAB) -> Iterator[slice]:
@@ -103,20 +105,45 @@ class RunningSums:
         inner = np.broadcast_to(shared, on_left.shape).copy()
         inner[:-1] += on_left[:0:-1].cumsum(axis=0)[::-1]
         inner[1:] += on_right[:-1]
-        series[..., middle], powers[:, middle] = inner, np.eye(size)
+        powers[:, middle] = np.eye(size)
+        at, first, last = (each.reshape(-1, 1, TILE) for each in (self.at[tiled], first, last))
+        if self._is_even(block, left, right):
+            # Seen from its own first target, every tile has the same weights.
+            series[..., middle] = inner @ self._shifts(at[:, 0, 0] - at[0, 0, 0])
+            series = series.swapaxes(0, 1).reshape(1, -1, rows.shape[1])
+            at, first, last, rows, powers = (x[:1] for x in (at, first, last, rows, powers))
+        else:
+            series[..., middle] = inner
+        inside = np.ones((*rows.shape, TILE))
+        inside[:, : middle.start] = rows[:, : middle.start, None] >= first
+        inside[:, middle.stop :] = rows[:, middle.stop :, None] < last
+        sums = self._weigh(series, powers, inside, at)
+        return sums.reshape(len(sums), self.channels, -1)[..., :count], on_right[-1]
 
-        inside = np.ones((len(rows), rows.shape[1], TILE))
-        np.greater_equal(
-            lefts[..., None], first.reshape(-1, 1, TILE), out=inside[:, : middle.start]
-        )
-        np.less(rights[..., None], last.reshape(-1, 1, TILE), out=inside[:, middle.stop :])
-        polynomials = self.expansion @ self._powers(2 * self.anchor - self.at[tiled])
-        sums = np.empty((len(polynomials), self.channels, len(rows), TILE))
+    def _weigh(self, series: Array, powers: Array, inside: Array, at: Array) -> Array:
+        """Multiply (tiles, series, rows) values into (orders, series, tiles, TILE) sums."""
+        polynomials = self.expansion @ self._powers(2 * self.anchor - at.ravel())
+        sums = np.empty((len(polynomials), series.shape[1], len(series), TILE))
         for out, polynomial in zip(sums, polynomials, strict=True):
-            weights = powers @ polynomial.reshape(size, -1, TILE).swapaxes(0, 1)
+            weights = powers @ polynomial.reshape(self.n_moments, -1, TILE).swapaxes(0, 1)
             weights *= inside
             np.matmul(series, weights, out=out.swapaxes(0, 1))
-        return sums.reshape(*sums.shape[:2], -1)[..., :count], on_right[-1]
+        return sums
+
+    def _is_even(self, block: slice, left: slice, right: slice) -> bool:
+        """Tell whether many targets and the ends of their windows move in equal steps."""
+        if block.stop - block.start < 8 * TILE:
+            return False
+        if any(np.ptp(np.diff(end[block])) for end in (self.first, self.last)):
+            return False
+        steps = [np.diff(t) for t in (self.at[block], self.times[left], self.times[right])]
+        return bool(np.ptp(np.concatenate(steps)) < _ROUNDING)
+
+    def _shifts(self, distances: Array) -> Array:
+        """Give the matrices that move moments from the anchor to points beyond it."""
+        order = np.arange(self.n_moments)
+        powers = self._powers(self.anchor - distances).T
+        return binom(order, order[:, None]) * powers[:, np.abs(order - order[:, None])]
 
     def _powers(self, times: Array) -> Array:
         offsets = (times - self.anchor) / self.bandwidth
@@ -142,5 +169,5 @@ def _expansion(coefficients: tuple[float, ...], orders: tuple[int, ...]) -> Arra
     for row, order in zip(expansion, orders, strict=True):
         for power, coefficient in enumerate(coefficients, start=order):
             for d in range(power + 1):
-                row[d, power - d] = coefficient * comb(power, d)
+                row[d, power - d] = coefficient * binom(power, d)
     return expansion
