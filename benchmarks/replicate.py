@@ -93,7 +93,8 @@ def table_2(chosen, page):
     for design, table in published.ACCEPTANCE.items():
         (frame,) = run([Cell(statistics, (design,))], chosen.reps, chosen.jobs)
         # Both models have three columns and about 500 rows, so they share their nulls.
-        nulls = run([Cell(null, ("paper-i", b)) for b in table], null_reps(chosen), chosen.jobs)
+        cells = [Cell(null, ("paper-i", bandwidth)) for bandwidth in table]
+        nulls = run(cells, null_reps(chosen.reps), chosen.jobs)
         for (bandwidth, theirs), draws in zip(table.items(), nulls, strict=True):
             ours = [
                 accepted(frame[f"{bandwidth} {weight}"], draws[weight], level)
@@ -110,8 +111,9 @@ def table_2(chosen, page):
 
 
 def ar_arch(chosen, page):
-    (frame,) = run([Cell(arch, ())], chosen.reps, chosen.jobs)
-    (draws,) = run([Cell(null, ("ar-arch", "rule"))], null_reps(chosen), chosen.jobs)
+    reps = 5 * chosen.reps // 2  # This cell is cheap enough for the paper's 5,000.
+    (frame,) = run([Cell(arch, ())], reps, chosen.jobs)
+    (draws,) = run([Cell(null, ("ar-arch", "rule"))], null_reps(reps), chosen.jobs)
     nulls = {"glr": frame["glr null"], "delta": draws["identity"]}
     titles = {"glr": "Likelihood ratio", "delta": "Zhang and Wu's statistic"}
     fig, axes = pyplot.subplots(1, 2, figsize=(8, 3.8), layout="constrained")
@@ -170,8 +172,8 @@ def tuning_table(model, page):
     publish(page, "tuning", ["`lags`", "`long_run_bandwidth`", *table.index], rows)
 
 
-def null_reps(chosen):
-    return max(2 * chosen.reps // NULL_BATCH, 1)
+def null_reps(reps):
+    return max(2 * reps // NULL_BATCH, 1)
 
 
 def accepted(statistics, draws, level):
