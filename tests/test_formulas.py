@@ -70,6 +70,7 @@ def test_formula_errors_quote_and_advise(data, formula, advice):
         ("y ~ lag(x1, 1.5)", "whole number from 0 up"),
         ("y ~ lag(x1, 400)", "Too few rows"),
         ("y ~ I(3)", "one value a row"),
+        ("y ~ tv(.)", "no shorthand for all columns"),
     ],
 )
 def test_unknown_names_and_bad_lags(data, formula, message):
@@ -240,6 +241,18 @@ def test_unknown_options_list_the_choices(data):
     for call, message in cases:
         with pytest.raises((TypeError, tvcoef.TVCoefError), match=message):
             call()
+
+
+@pytest.mark.parametrize("method", ["conf_int", "bands", "to_frame", "summary", "plot_paths"])
+def test_a_level_in_percent_is_refused(data, method):
+    with pytest.raises(tvcoef.TVCoefError, match="alpha must lie between 0 and 1"):
+        getattr(fit(data), method)(alpha=5)
+
+
+@pytest.mark.parametrize("name", ["llf", "aic", "bic"])
+def test_likelihood_criteria_point_to_vic(data, name):
+    with pytest.raises(AttributeError, match="Compare models by vic"):
+        getattr(fit(data), name)
 
 
 def test_limits_are_refused_before_anything_is_allocated(data):

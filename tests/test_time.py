@@ -113,6 +113,15 @@ def test_a_gap_wider_than_the_window(data):
             res.paths_at([inside])
 
 
+@pytest.mark.parametrize("year", ["2001", 2001, pd.Period("2001")])
+@pytest.mark.parametrize("times", [MONTHS, MONTHS + pd.offsets.MonthEnd(), MONTHS.to_period()])
+def test_a_year_stands_for_its_first_observation(data, times, year):
+    res = fit(data.set_axis(times))
+    assert_allclose(res.paths_at(year), res.paths.iloc[[7 * 12]])
+    with pytest.raises(tvcoef.TimeError, match="are numbers, but the model's are dates"):
+        res.paths_at(0.5)
+
+
 def test_repeated_dates_point_to_fit_by(data):
     with pytest.raises(tvcoef.TimeError, match=r"1994-01-01.*fit_by"):
         fit(data.set_axis(MONTHS[:150].append(MONTHS[:150])))

@@ -110,7 +110,14 @@ class _Binder(ast.NodeTransformer):
         try:
             tree = ast.parse(factor.code, mode="eval")
         except SyntaxError as error:
-            raise FormulaError(f"{factor.name!r} is not a valid expression.") from error
+            way_out = (
+                "There is no shorthand for all columns: name each one."
+                if factor.code == "."
+                else "Terms are Python expressions, joined by +."
+            )
+            raise FormulaError(
+                f"{factor.name!r} is not a valid expression. {way_out}"
+            ) from error
         nodes = list(ast.walk(tree))
         self.local = {node.arg for node in nodes if isinstance(node, ast.arg)}
         self.local |= {

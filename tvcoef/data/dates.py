@@ -10,6 +10,7 @@ from pandas.api.types import infer_dtype
 from tvcoef.data.frames import plain
 from tvcoef.exceptions import TimeError
 
+_YEARS = range(1700, 2260)
 _NUMBER = r"[+-]?\d+(?:\.\d+)?"
 _YEAR_FIRST = r"\d{4}[-/.]\d{1,2}(?:[-/.]\d{1,2}(?:[ T].*)?)?"
 _YEAR_LAST = r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4})([ T].*)?"
@@ -39,7 +40,8 @@ def read_times(values: Any, name: str, dated: bool | None = None) -> pd.Index:
     """Give an index of numbers, dates, periods or durations; none may be missing.
 
     Integers such as 199401 or 19940131 are dates if `dated` says so or, where
-    that is None, if they run across the end of a year or a month.
+    that is None, if they run across the end of a year or a month. Years such as
+    1994 stay numbers unless `dated` is true.
     """
     column = plain(values)
     if isinstance(column, pd.Categorical):
@@ -64,9 +66,11 @@ def read_times(values: Any, name: str, dated: bool | None = None) -> pd.Index:
 
 
 def _packed_dates(numbers: Any, certain: bool) -> pd.Index | None:
+    if certain and np.isin(numbers, _YEARS).all():
+        return pd.PeriodIndex(numbers.astype(int).astype(str), freq="Y")
     for digits, form in ((6, "%Y%m"), (8, "%Y%m%d")):
         years = numbers / 10 ** (digits - 4)
-        if not len(years) or not 1700 <= years.min() <= years.max() < 2260:
+        if not len(years) or not _YEARS.start <= years.min() <= years.max() < _YEARS.stop:
             continue
         if (numbers % 1).any() or (numbers % 100 > 31).any():
             continue

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults
 
+from tvcoef._options import checked, probability
 from tvcoef._typing import Array
 from tvcoef.data.sample import Sample
 from tvcoef.data.timeline import written
@@ -103,7 +104,7 @@ class Estimates(LikelihoodModelResults):
         """
         span, timeline = self._sample.span, self._sample.source.timeline
         given = pd.Series([times] if np.ndim(times) == 0 else times)
-        read = timeline.read(given, "times") if len(given) else timeline.times[:0]
+        read = timeline.read(given, "paths_at()") if len(given) else timeline.times[:0]
         t = span.rescale(timeline.locate(read))
         outside = (t < span.t[0] - 1e-12) | (t > span.t[-1] + 1e-12)
         if outside.any():
@@ -136,6 +137,11 @@ class Estimates(LikelihoodModelResults):
     def scale(self) -> float:
         """The mean variance of the errors: `ssr` over `df_resid`."""
         return self.ssr / max(self.df_resid, 1e-9)
+
+    @property
+    def mse_resid(self) -> float:
+        """The same as `scale`."""
+        return self.scale
 
     @property
     def rsquared(self) -> float:
@@ -183,10 +189,28 @@ class Estimates(LikelihoodModelResults):
         """The covariance of `params`, from their exact weights and the error model."""
         return self._errors.covariance(self._regression.param_weights())
 
+    @checked
+    def conf_int(self, alpha: float = 0.05) -> Array:
+        """Give confidence intervals for `params`.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            A row for each entry of `params`, with its lower and upper end.
+        """
+        return np.asarray(super().conf_int(probability("alpha", alpha)))
+
     @property
     def llf(self) -> float:
         """Not available: the fit maximises no likelihood."""
         raise AttributeError("There is no likelihood. Compare models by vic.")
+
+    aic = bic = llf
 
     @property
     def _sample(self) -> Sample:

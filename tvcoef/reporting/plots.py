@@ -10,8 +10,9 @@ from scipy.stats import norm
 from tvcoef._options import whole_number
 from tvcoef._typing import Array, Seed
 from tvcoef.exceptions import TVCoefError
+from tvcoef.models.bands import BAND_KINDS
 from tvcoef.models.hypotheses import HypothesisTest
-from tvcoef.models.results import BAND_KINDS, TVOLSResults
+from tvcoef.models.results import TVOLSResults
 from tvcoef.models.selection import VariableSelection
 from tvcoef.reporting.summaries import subset_label
 
