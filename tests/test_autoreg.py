@@ -66,6 +66,14 @@ def test_forecasts_hold_the_last_coefficients_and_intervals_widen(y):
     assert_allclose(pickle.loads(pickle.dumps(res)).forecast(8), values[N:])
 
 
+def test_a_forecast_can_end_at_a_date(y):
+    res = tvcoef.TVAutoReg(y, 1).fit(bandwidth=0.5)
+    for last in (QUARTERS[N + 2], str(QUARTERS[N + 2])):
+        pd.testing.assert_series_equal(res.forecast(last), res.forecast(3))
+    with pytest.raises(tvcoef.TimeError, match="cannot end at"):
+        res.forecast(QUARTERS[N - 1])
+
+
 def test_a_root_that_reaches_one_is_dated(y):
     values = np.random.default_rng(3).standard_normal(N)
     for i in range(1, N):

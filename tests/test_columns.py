@@ -85,6 +85,17 @@ def test_transforms_drop_only_the_affected_rows(data, term, expected):
     assert_same_fit(res, fit(data.assign(x1=expected(data["x1"]))))
 
 
+@pytest.mark.parametrize("scale", [1e34, 1e-34])
+def test_extreme_units_work_or_are_refused(data, scale):
+    scaled = data.assign(y=data["y"] * scale, x2=data["x2"] / scale)
+    for weight in ("normalizer", "identity"):
+        ours, plain = (fit(d).constancy_table(weight=weight, draws=19) for d in (scaled, data))
+        assert_allclose(ours, plain, rtol=1e-6)
+    for column in ("y", "x2"):
+        with pytest.raises(tvcoef.DataError, match=f"largest value of {column} .* Rescale"):
+            fit(data.assign(**{column: data[column] * scale**2}))
+
+
 def test_infinite_and_undefined_values_name_the_term(data):
     data["z"] = np.arange(300.0)
     with pytest.raises(tvcoef.DataError, match=r"np.log\(z\) is infinite in 1 row \(at 0\)"):

@@ -255,6 +255,14 @@ def test_likelihood_criteria_point_to_vic(data, name):
         getattr(fit(data), name)
 
 
+def test_pairwise_tests_point_to_a_contrast_that_works(data):
+    res = fit(data.assign(g=["a", "b", "c"] * 100), "y ~ C(g) + tv(x2)")
+    with pytest.raises(NotImplementedError) as raised:
+        res.t_test_pairwise("C(g)")
+    contrast = res.t_test(str(raised.value).split("'")[1])
+    assert_allclose(contrast.effect, res.params["C(g)[T.b]"] - res.params["C(g)[T.c]"])
+
+
 def test_limits_are_refused_before_anything_is_allocated(data):
     big = base_data(250_000).assign(g=lambda d: d.index % 900, h=lambda d: d.index % 5000)
     wide = tvcoef.TVOLS(data["y"], np.random.default_rng(0).random((300, 120)), varying=[0])

@@ -92,6 +92,12 @@ def test_numbers_keep_three_digits_at_any_scale(power):
     assert float(number(value)) == pytest.approx(value, rel=5e-3)
 
 
+@pytest.mark.parametrize("factors", [[], [0, 1], "a", [np.nan]])
+def test_sensitivity_needs_positive_factors(data, factors):
+    with pytest.raises(tvcoef.TVCoefError, match="factors must be positive numbers"):
+        fit(data).sensitivity(factors)
+
+
 def test_sensitivity_refits_at_each_bandwidth(data):
     table = fit(data, bandwidth=0.3).sensitivity(draws=99)
     assert list(table.params) == pytest.approx([0.2, 0.3, 0.45])

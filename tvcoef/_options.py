@@ -61,11 +61,11 @@ def whole_number(name: str, value: Any, least: int) -> int:
     raise TVCoefError(f"{name} must be a whole number from {least} up, not {value!r}.")
 
 
-def probability(name: str, value: Any) -> float:
+def probability(name: str, value: Any, usual: float = 0.05) -> float:
     """Return `value` if it lies strictly between 0 and 1."""
     if is_number(value) and 0 < value < 1:
         return float(value)
-    raise TVCoefError(f"{name} must lie between 0 and 1, such as 0.05, not {value!r}.")
+    raise TVCoefError(f"{name} must lie between 0 and 1, such as {usual}, not {value!r}.")
 
 
 def flag(name: str, value: Any) -> bool:

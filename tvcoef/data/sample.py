@@ -18,7 +18,7 @@ from tvcoef.data.formula import Formula, Term
 from tvcoef.data.frames import missing
 from tvcoef.data.source import Source
 from tvcoef.data.span import Span
-from tvcoef.data.values import Categories, classify
+from tvcoef.data.values import Categories, classify, refuse_extreme_scale
 from tvcoef.exceptions import DataError, IdentificationError, TVCoefError
 from tvcoef.smoothing.rank import collinear, triangle
 
@@ -64,6 +64,8 @@ class Sample:
             _refuse_categories(values)
         coding = Coding.learn(formula, values, used)
         x = coding.design(values, used)
+        for name, column in zip([formula.response.name, *coding.names], [y, *x], strict=True):
+            refuse_extreme_scale(name, column)
         flat = [j for j, column in enumerate(x) if column[0] == column[-1] != 0]
         intercept = next((j for j in flat if np.ptp(x[j]) == 0), None)
         spans = (

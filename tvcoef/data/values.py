@@ -13,6 +13,9 @@ from tvcoef.data.frames import Column, missing
 from tvcoef.data.timeline import where
 from tvcoef.exceptions import DataError
 
+#: Statistics hold the fourth power of a response over a regressor, which must be finite.
+_LARGEST = 1e35
+
 _NUMBER_AS_TEXT = re.compile(r"[-+−(]?[$€£¥]?[-+]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[%$€£)]?")
 _EXAMINED = 1000
 
@@ -61,6 +64,17 @@ def refuse_infinity(subject: str, numbers: Any, times: pd.Index) -> None:
             f"{subject} is infinite in {where(times[rows])}. A logarithm of zero or a "
             "division by zero does that. Change the term, or set those values to NaN to "
             "drop the rows."
+        )
+
+
+def refuse_extreme_scale(name: str, column: Array) -> None:
+    """Raise an error if a column's size would overflow the test statistics."""
+    size = max(column.max(), -column.min())
+    if size and not 1 / _LARGEST <= size <= _LARGEST:
+        raise DataError(
+            f"The largest value of {name} is {size:.3g} in size, but must lie between "
+            f"{1 / _LARGEST:g} and {_LARGEST:g}. Rescale it, or set a code for missing "
+            "values to NaN."
         )
 
 

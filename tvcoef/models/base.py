@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -211,6 +211,13 @@ class Estimates(LikelihoodModelResults):
         raise AttributeError("There is no likelihood. Compare models by vic.")
 
     aic = bic = llf
+
+    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: name the contrasts in `t_test` instead."""
+        raise NotImplementedError(
+            "Pairwise tests are not available. Name each contrast, as in "
+            "t_test('C(g)[T.b] = C(g)[T.c]')."
+        )
 
     @property
     def _sample(self) -> Sample:

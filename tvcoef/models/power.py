@@ -94,7 +94,7 @@ class Power(Tests):
             coefficient's units. Infinite if no change of that shape would do.
         """
         one_of("calibration", calibration, _CALIBRATIONS)
-        needed = ndtri(probability("power", power)) - ndtri(probability("alpha", alpha))
+        needed = ndtri(probability("power", power, 0.8)) - ndtri(probability("alpha", alpha))
         if needed <= 0:
             raise TVCoefError(f"power must exceed alpha, but is {power}.")
         if terms is None:

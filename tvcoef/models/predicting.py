@@ -12,9 +12,10 @@ from scipy.special import ndtri
 from tvcoef._limits import ROWS, STEPS
 from tvcoef._options import checked, flag, listing, probability, whole_number
 from tvcoef._typing import Array, Indices
+from tvcoef.data.dates import looks_like_date
 from tvcoef.data.newdata import NewRows
 from tvcoef.data.timeline import where
-from tvcoef.exceptions import DataError
+from tvcoef.exceptions import DataError, TimeError
 from tvcoef.inference.prediction import Uncertainty
 from tvcoef.models.base import Estimates
 
@@ -152,13 +153,14 @@ class Predictions(Estimates):
         return self._with_uncertainty(NewRows.given(self._sample, exog, time))
 
     @checked
-    def forecast(self, steps: int | None = None, exog: Any = None) -> Any:
+    def forecast(self, steps: Any = None, exog: Any = None) -> Any:
         """Forecast the steps after the sample, holding the last coefficients.
 
         Parameters
         ----------
-        steps : int, optional
-            How many steps. By default one, or as many as `exog` has rows.
+        steps : int or date, optional
+            How many steps, or the date of the last. By default one step, or as
+            many as `exog` has rows.
         exog : DataFrame or array_like, optional
             The regressors in those steps. Lags of the response are not needed.
 
@@ -173,7 +175,7 @@ class Predictions(Estimates):
         return pd.Series(mean, rows.index) if is_labelled else mean
 
     @checked
-    def get_forecast(self, steps: int | None = None, exog: Any = None) -> Prediction:
+    def get_forecast(self, steps: Any = None, exog: Any = None) -> Prediction:
         """Forecast with standard errors and intervals.
 
         The intervals allow for the errors and for the estimated coefficients,
@@ -193,9 +195,22 @@ class Predictions(Estimates):
     def _following(self, steps: Any, exog: Any) -> NewRows:
         if exog is None and hasattr(steps, "columns"):
             steps, exog = None, steps
+        if looks_like_date(steps):
+            steps = self._steps_until(steps)
         if steps is not None:
             ROWS.check(whole_number("steps", steps, 1), "This forecast")
         return NewRows.following(self._sample, steps, exog)
+
+    def _steps_until(self, date: Any) -> int:
+        sample, timeline = self._sample, self._sample.source.timeline
+        end = timeline.locate(timeline.read(pd.Series([date]), "steps"))[0]
+        steps = int((end - timeline.positions[sample.rows[-1]]) / timeline.usual_step + 1e-6)
+        if steps < 1:
+            raise TimeError(
+                f"A forecast starts after {sample.span.ends[1]}, so it cannot end at "
+                f"{date}. Use predict() for times within the sample."
+            )
+        return steps
 
     def _project(self, rows: NewRows) -> tuple[Array, Array, Array]:
         """Give the means, the design and the coefficients, feeding forecasts back."""

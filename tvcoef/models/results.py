@@ -11,7 +11,7 @@ from statsmodels.base.model import LikelihoodResultsWrapper
 from statsmodels.base.wrapper import populate_wrapper
 
 from tvcoef._limits import LOCAL_CELLS
-from tvcoef._options import checked, probability
+from tvcoef._options import checked, is_number, probability
 from tvcoef._typing import Array, Seed
 from tvcoef.exceptions import IdentificationError, TVCoefError
 from tvcoef.inference.statistic import involved
@@ -112,11 +112,16 @@ class TVOLSResults(Power, PathBands, Predictions):
         Sensitivity
             Estimates and constancy p-values at each bandwidth.
         """
+        multiples = np.atleast_1d(factors).tolist()
+        if not multiples or not all(is_number(f) and 0 < f < np.inf for f in multiples):
+            raise TVCoefError(
+                f"factors must be positive numbers, such as (0.5, 1, 2), not {factors!r}."
+            )
         options: dict[str, Any] = {"kernel": self.kernel, "method": self.method}
         options |= {"cov_type": self.cov_type, "cov_kwds": asdict(self._fit.tuning)}
         fits = [
             self if f == 1 else self.model.fit(bandwidth=f * self.bandwidth, **options)
-            for f in np.atleast_1d(factors)
+            for f in multiples
         ]
         testing = {"weight": weight, "calibration": calibration, "draws": draws, "rng": rng}
         return Sensitivity.of(fits, testing)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
-from tvcoef._options import whole_number
+from tvcoef._options import counted, whole_number
 from tvcoef._typing import Array, Seed
 from tvcoef.exceptions import TVCoefError
 from tvcoef.models.bands import BAND_KINDS
@@ -43,8 +43,8 @@ class Canvas(NamedTuple):
             axes = list(np.ravel(self.ax))
             if len(axes) != count:
                 raise TVCoefError(
-                    f"This plot has {count} panels, but ax has {len(axes)}. Pass one for "
-                    "each, or pass fig."
+                    f"This plot has {counted(count, 'panel')}, but ax has {len(axes)}. "
+                    "Pass one for each, or pass fig."
                 )
             return axes[0].figure, axes
         rows = -(-count // columns)
