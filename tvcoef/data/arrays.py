@@ -21,18 +21,19 @@ _TRENDS = {"n": (), "c": ("const",), "t": ("trend",), "ct": ("const", "trend")}
 
 
 class _Table(NamedTuple):
-    """The response and the regressors in one frame, the response first."""
+    """The response and the regressors by name, the response first."""
 
-    frame: pd.DataFrame
+    columns: dict[str, pd.Series]
+    labels: pd.Index
     labelled: bool
 
     @property
     def response(self) -> str:
-        return str(self.frame.columns[0])
+        return next(iter(self.columns))
 
     @property
     def terms(self) -> list[Term]:
-        return [_term(name, reference(name)) for name in self.frame.columns[1:]]
+        return [_term(name, reference(name)) for name in list(self.columns)[1:]]
 
     def sample(self, terms: list[Term], time: Any, missing: str) -> Sample:
         repeated = [n for n, count in Counter(t.name for t in terms).items() if count > 1]
@@ -40,9 +41,9 @@ class _Table(NamedTuple):
             fault = f"two columns named {repeated[0]!r}" if repeated else "no columns"
             raise DataError(f"The model has {fault}. Check exog, trend and lags.")
         formula = Formula(Factor(self.response, reference(self.response)), tuple(terms))
-        columns = {str(name): plain(column) for name, column in self.frame.items()}
-        times = find_times(self.frame, time)
-        source = Source.gather(columns, self.frame.index, times, missing_rows=missing)
+        columns = {name: plain(column) for name, column in self.columns.items()}
+        times = find_times(pd.DataFrame(columns, self.labels, copy=False), time)
+        source = Source.gather(columns, self.labels, times, missing_rows=missing)
         return Sample.build(formula, source, self.labelled)
 
 
@@ -120,25 +121,25 @@ def _table(endog: Any, exog: Any) -> _Table:
         CELLS.check(design.size)
         if len(given) == 2 or len(design) != len(response):
             design = aligned("exog", design, response.index)
-        names = [str(n) for n in design.columns] if is_named else _default_names(design)
-        for position, name in enumerate(names):
+        parts = [column for _, column in design.items()]
+        names = [str(n) for n in design.columns] if is_named else _default_names(parts)
+        for name, column in zip(names, parts, strict=True):
             if name in columns:
                 raise DataError(
                     f"Two columns of endog and exog are named {name!r}. Rename one."
                 )
-            columns[name] = design.iloc[:, position]
-    arrays = {name: column.array for name, column in columns.items()}
-    return _Table(pd.DataFrame(arrays, index=index, copy=False), bool(given))
+            columns[name] = column
+    return _Table(columns, index, bool(given))
 
 
-def _default_names(design: pd.DataFrame) -> list[str]:
+def _default_names(columns: list[pd.Series]) -> list[str]:
     """Name columns as statsmodels does: const, x1, x2 and so on."""
-    names = [f"x{j + 1}" for j in range(design.shape[1])]
-    for position, (_, column) in enumerate(design.items()):
+    names = [f"x{j + 1}" for j in range(len(columns))]
+    for position, column in enumerate(columns):
         if len(column) and column.iloc[0] == column.iloc[-1] and column.nunique() == 1:
             names.insert(position, "const")
             break
-    return names[: design.shape[1]]
+    return names[: len(columns)]
 
 
 def _term(name: str, code: str) -> Term:

@@ -48,17 +48,23 @@ class Evaluator:
             "__steps": self._steps,
             "_response": self._response,
         }
-        self._codes = {}
+        self._codes, self._bare = {}, {}
         compiler = _Compiler(self._names, formula.response.code)
         for factor in (formula.response, *formula.factors):
-            tree = compiler.visit(ast.parse(factor.code, mode="eval"))
-            self._codes[factor] = compile(ast.fix_missing_locations(tree), "formula", "eval")
+            tree: Any = ast.parse(factor.code, mode="eval")
+            if is_call(tree.body, "Q"):
+                self._bare[factor] = tree.body.args[0].value
+            else:
+                tree = ast.fix_missing_locations(compiler.visit(tree))
+                self._codes[factor] = compile(tree, "formula", "eval")
         self.learns, self.lags_response = compiler.learns, compiler.lags_response
         #: The most rows that any factor has reached back.
         self.reach = 0
 
     def __call__(self, factor: Factor, rows: Rows) -> Column | Categories:
-        """Give a factor's value in each row."""
+        """Give a factor's value in each row. It may be a view of a column."""
+        if factor in self._bare:
+            return _as_floats(rows.columns[self._bare[factor]])
         self._rows, self._reached = rows, 0
         self._explained = np.zeros(len(rows.positions), dtype=bool)
         faults: list[str] = []
@@ -104,9 +110,7 @@ class Evaluator:
         return column.copy() if column.ndim > 1 else pd.Series(column, copy=True)
 
     def _number(self, name: str) -> Any:
-        """Give a column; integers and booleans as floats, which do not overflow."""
-        column = self._as_given(name)
-        return column.astype(float) if column.dtype.kind in "ib" else column
+        return _as_floats(self._as_given(name))
 
     def _response(self, otherwise: Callable[[], Any]) -> Any:
         return otherwise() if self._rows.response is None else pd.Series(self._rows.response)
@@ -131,6 +135,11 @@ class Evaluator:
         self._explained |= (earlier < 0) | (missing(column) | self._explained)[earlier]
         table = pd.DataFrame(column) if column.ndim > 1 else pd.Series(column)
         return table.reindex(earlier).reset_index(drop=True)
+
+
+def _as_floats(column: Any) -> Any:
+    """Turn integers and booleans into floats, which do not overflow."""
+    return column.astype(float) if column.dtype.kind in "ib" else column
 
 
 def _categories(data: Any, contrast: Any = None, levels: Any = None) -> Categories:

@@ -66,6 +66,8 @@ def plain(values: Any) -> Column:
     """Give values one of a few dtypes, with NaN for what is missing. May be a view."""
     if np.ma.isMaskedArray(values):
         values = np.ma.filled(values.astype(float), np.nan)
+    if type(values) in (np.ndarray, pd.Series) and values.ndim == 1 and values.dtype == float:
+        return np.asarray(values)
     if np.ndim(values) == 2:
         parts = [plain(part) for _, part in pd.DataFrame(values).items()]
         return np.column_stack([np.asarray(part) for part in parts])

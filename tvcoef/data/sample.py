@@ -82,18 +82,18 @@ class Sample:
         unknowns = len(self.x) + int(self.varying.sum())
         if self.nobs < unknowns + 2:
             _refuse_few_rows(self.nobs, unknowns, absent, self.span.ends)
-        period = " to ".join(self.span.ends)
         if np.ptp(self.y) == 0:
             raise DataError(
                 f"The response {self.formula.response.name} is constant, {self.y[0]:g} "
-                f"from {period}, so there is nothing to explain. Check the column."
+                f"from {' to '.join(self.span.ends)}, so there is nothing to explain. "
+                "Check the column."
             )
         culprits = collinear(triangle(self.x))
         if culprits.any():
             fault = "is zero" if culprits.sum() == 1 else "are collinear"
             raise IdentificationError(
                 f"{listing(self.named(culprits))} {fault} over the whole sample, from "
-                f"{period}. Drop a term."
+                f"{' to '.join(self.span.ends)}. Drop a term."
             )
 
     @cached_property
