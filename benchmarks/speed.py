@@ -5,6 +5,7 @@ an older NumPy, so it is installed in an environment of its own and only called.
 """
 
 import argparse
+import compileall
 import json
 import os
 import subprocess
@@ -16,7 +17,8 @@ from runner import ROOT, RUNS, publish
 
 CASE = Path(__file__).with_name("speed_case.py")
 DRAWS = 1999
-PEER_DRAWS = (2, 12)
+#: PyTimeVar's 95% bands fail with fewer than 20 draws.
+PEER_DRAWS = (20, 60)
 NEEDED = "import statsmodels.base.model, statsmodels.iolib.summary"
 
 
@@ -107,7 +109,9 @@ def imports(page):
         )
         return float(subprocess.check_output([sys.executable, "-c", timed]))
 
-    pairs = [(once(NEEDED), once("import tvcoef")) for _ in range(7)]
+    # As pip does on installing, and has done for statsmodels.
+    compileall.compile_dir(ROOT / "tvcoef", quiet=1)
+    pairs = [(once(NEEDED), once("import tvcoef")) for _ in range(15)]
     needed, ours = (min(times) for times in zip(*pairs, strict=True))
     header = ["statsmodels' base model and summary", "tvcoef", "Ratio"]
     publish(

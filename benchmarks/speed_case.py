@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from scipy.signal import lfilter
 
-#: A case is repeated for about this long, up to 20 times.
+#: A case is repeated for about this long.
 BUDGET_SECONDS = 6
 
 
@@ -80,8 +80,8 @@ def main(case, nobs, width=5, uneven=False, bandwidth=0.1, draws=None):
         work = peer(y, x, bandwidth, draws)[case]
     else:
         work = ours(y, x, t if uneven else None, bandwidth)[case]
-    times = []
-    while sum(times) < BUDGET_SECONDS and len(times) < 20:
+    times, end = [], time.perf_counter() + BUDGET_SECONDS
+    while time.perf_counter() < end:
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
