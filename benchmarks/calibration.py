@@ -119,6 +119,7 @@ HARD = {
     "ar95": "Errors AR(1) 0.95; the intercept is tested",
     "walk": "Errors a random walk; the intercept is tested",
     "hidden": "Errors AR(1) 0.9 under twice as much white noise; the intercept is tested",
+    "seasonal": "Errors AR 0.9 at lag 7 under as much white noise; the intercept is tested",
     "break": "The intercept jumps by three error deviations; a slope is tested",
     "lagged": "A lagged response with AR(1) 0.5 errors; its coefficient is tested",
     "tiny": "`ar5` with n = 40; a slope is tested",
@@ -134,6 +135,9 @@ def hard(rng, case):
         noise = ar(0.95, rng) if case == "ar95" else rng.standard_normal(nobs).cumsum()
     elif case == "hidden":
         noise = np.sqrt(0.19) * ar(0.9, rng) + np.sqrt(2) * rng.standard_normal(nobs)
+    elif case == "seasonal":
+        by_weekday = np.column_stack([ar(0.9, rng, nobs // 7 + 1) for _ in range(7)])
+        noise = np.sqrt(0.19) * by_weekday.ravel()[:nobs] + rng.standard_normal(nobs)
     else:
         tested, truth = "x", 1.0
     y = x + noise + (case == "break") * 3 * noise.std() * (np.arange(nobs) > nobs / 2)
