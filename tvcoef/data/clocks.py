@@ -16,6 +16,7 @@ HOLIDAYS = 4
 
 #: Units to report in, largest first, each with its length in counts.
 Units = tuple[tuple[str, float], ...]
+_ONE_MONTH = np.timedelta64(1, "M")
 
 
 @dataclass(frozen=True)
@@ -123,8 +124,8 @@ class Months(Days):
     def advance(self, time: Any, counts: Array) -> pd.Index:
         day = self.dates(pd.Index([time]))
         month = day.astype("datetime64[M]")
-        months = month + np.rint(counts).astype(int)
-        later = (months + 1).astype(day.dtype) - 1
+        months = month + np.rint(counts).astype(int) * _ONE_MONTH
+        later = months + _ONE_MONTH - np.timedelta64(1, "D")
         if not self.at_end:
             later = np.minimum(later, months + (day - month))
         return super().advance(time, (later - day).astype(float))
@@ -154,7 +155,7 @@ def _daily_clock(times: pd.Index) -> Clock | None:
         return None
     dates = clock.dates(times)
     months = dates.astype("datetime64[M]")
-    from_start, to_end = (dates - months).astype(int), (months + 1 - dates).astype(int)
+    from_start, to_end = (dates - months).astype(int), (months + _ONE_MONTH - dates).astype(int)
     if np.diff(months).astype(int).all() and min(np.ptp(from_start), np.ptp(to_end)) < 7:
         return Months(clock.hour, bool(np.ptp(from_start) and to_end.max() <= 7))
     seen = np.bincount((counts.astype(int) + 3) % 7, minlength=7) > 0
