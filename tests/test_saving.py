@@ -14,7 +14,7 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 
 import tvcoef
 from tests.reference import ROOT, fit
-from tvcoef.models import storage
+from tvcoef import storage
 
 DAYS = pd.date_range("2020-01-01", periods=300)
 

@@ -18,17 +18,19 @@ from tvcoef.exceptions import (
     TVCoefWarning,
     UnitRootWarning,
 )
-from tvcoef.models.autoreg import OrderSelection, TVAutoReg, TVAutoRegResults
+from tvcoef.models.autoreg import OrderSelection, TVAutoReg
 from tvcoef.models.groups import GroupResults, fit_by
-from tvcoef.models.hypotheses import HypothesisTest
-from tvcoef.models.predicting import Prediction
 from tvcoef.models.regression import TVOLS, tvols
-from tvcoef.models.results import LocalCovariance, TVOLSResults
 from tvcoef.models.selection import StructureSelection, VariableSelection
-from tvcoef.models.sensitivity import Sensitivity
-from tvcoef.models.storage import load
 from tvcoef.reporting.summaries import averages_row, summary_col
 from tvcoef.reporting.tables import Summary
+from tvcoef.results.autoreg import TVAutoRegResults
+from tvcoef.results.covariances import LocalCovariance
+from tvcoef.results.hypotheses import HypothesisTest
+from tvcoef.results.predicting import Prediction
+from tvcoef.results.regression import TVOLSResults
+from tvcoef.results.sensitivity import Sensitivity
+from tvcoef.storage import load
 
 __version__ = "0.1.0"
 

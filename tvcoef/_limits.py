@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from tvcoef.exceptions import LimitError
-from tvcoef.selection.identification import MAX_VARYING
 
 
 class Limit(NamedTuple):
@@ -25,7 +24,7 @@ ROWS = Limit(20_000_000, "rows", "Aggregate to a coarser time step, or fit a par
 COLUMNS = Limit(
     1_000, "columns", "Merge rare categories, drop terms, or split the data by fit_by."
 )
-VARYING = Limit(MAX_VARYING, "varying columns", "Move some terms out of tv().")
+VARYING = Limit(100, "varying columns", "Move some terms out of tv().")
 CELLS = Limit(200_000_000, "cells (rows times columns)", "Use fewer rows or terms.")
 LOCAL_CELLS = Limit(
     200_000_000,

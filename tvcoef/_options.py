@@ -16,6 +16,11 @@ from tvcoef.exceptions import TVCoefError
 P = ParamSpec("P")
 R = TypeVar("R")
 
+REMOVED = (
+    "This needs the data, which remove_data() has removed. Fit the model again, or save "
+    "the results with their data."
+)
+
 _held: ContextVar[list[Warning] | None] = ContextVar("held", default=None)
 
 

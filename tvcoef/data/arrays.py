@@ -9,12 +9,12 @@ import pandas as pd
 
 from tvcoef._limits import CELLS, COLUMNS, ROWS
 from tvcoef._options import is_number, listing, one_of, suggestion, whole_number
-from tvcoef.data.binding import reference
-from tvcoef.data.formula import Factor, Formula, Term
+from tvcoef.data.formula.binding import reference
+from tvcoef.data.formula.parsing import Factor, Formula, Term
 from tvcoef.data.frames import aligned, as_frame, plain
 from tvcoef.data.sample import Sample
 from tvcoef.data.source import Source
-from tvcoef.data.timeline import find_times
+from tvcoef.data.time.timeline import find_times
 from tvcoef.exceptions import DataError, TVCoefError
 
 _TRENDS = {"n": (), "c": ("const",), "t": ("trend",), "ct": ("const", "trend")}

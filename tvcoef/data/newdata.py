@@ -10,12 +10,12 @@ import pandas as pd
 from tvcoef._options import listing
 from tvcoef._typing import Array, Indices
 from tvcoef.data.arrays import as_columns
-from tvcoef.data.binding import columns_in
-from tvcoef.data.evaluation import Rows
+from tvcoef.data.formula.binding import columns_in
+from tvcoef.data.formula.evaluation import Rows
+from tvcoef.data.formula.values import Categories, classify
 from tvcoef.data.frames import Column, aligned, as_frame, column_of, missing, plain
 from tvcoef.data.sample import Sample
-from tvcoef.data.timeline import index_times, named_times
-from tvcoef.data.values import Categories, classify
+from tvcoef.data.time.timeline import index_times, named_times
 from tvcoef.exceptions import DataError, TimeError
 
 

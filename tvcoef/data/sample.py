@@ -9,17 +9,18 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from tvcoef._options import counted, is_number, listing, suggestion
+from tvcoef._options import REMOVED, counted, is_number, listing, suggestion
 from tvcoef._typing import Array, Indices, Mask
-from tvcoef.data.binding import columns_in
-from tvcoef.data.coding import Coding
-from tvcoef.data.evaluation import Evaluator
-from tvcoef.data.formula import Formula, Term
+from tvcoef.data.formula.binding import columns_in
+from tvcoef.data.formula.coding import Coding
+from tvcoef.data.formula.evaluation import Evaluator
+from tvcoef.data.formula.parsing import Formula, Term
+from tvcoef.data.formula.values import Categories, classify, refuse_extreme_scale
 from tvcoef.data.frames import missing
 from tvcoef.data.source import Source
-from tvcoef.data.span import Span
-from tvcoef.data.values import Categories, classify, refuse_extreme_scale
+from tvcoef.data.time.span import Span
 from tvcoef.exceptions import DataError, IdentificationError, TVCoefError
+from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.rank import collinear, triangle
 
 
@@ -110,6 +111,12 @@ class Sample:
         return Span(self.source.timeline, self.rows)
 
     @property
+    def observations(self) -> Observations:
+        """The plain arrays that the lower layers work on."""
+        flags = self.intercept, self.spans_constant
+        return Observations(self.y, self.x, self.span.t, self.varying, *flags)
+
+    @property
     def nobs(self) -> int:
         """The number of rows that are used."""
         return len(self.rows)
@@ -190,10 +197,7 @@ class Sample:
     def with_data(self) -> "Sample":
         """Give this sample, which must still have its data."""
         if not self.has_data:
-            raise DataError(
-                "This needs the data, which remove_data() has removed. Fit the model "
-                "again, or save the results with their data."
-            )
+            raise DataError(REMOVED)
         return self
 
     def without_data(self) -> "Sample":

@@ -10,10 +10,10 @@ import pandas as pd
 
 from tvcoef._options import one_of
 from tvcoef._typing import Indices
-from tvcoef.data.evaluation import Rows
+from tvcoef.data.formula.evaluation import Rows
+from tvcoef.data.formula.values import refuse_infinity
 from tvcoef.data.frames import Column, missing, rows_of
-from tvcoef.data.timeline import Timeline, TimeSource, where
-from tvcoef.data.values import refuse_infinity
+from tvcoef.data.time.timeline import Timeline, TimeSource, where
 from tvcoef.exceptions import DataError, FormulaError, MissingDataError, TimeError
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from tvcoef._typing import Array
+from tvcoef.smoothing.kernel.local import LocalLinear
+from tvcoef.smoothing.kernel.systems import Design
 from tvcoef.smoothing.kernels import Kernel
-from tvcoef.smoothing.local import LocalLinear
-from tvcoef.smoothing.systems import Design
 from tvcoef.smoothing.windows import Windows
 
 

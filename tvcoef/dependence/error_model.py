@@ -34,7 +34,7 @@ class Volatility:
         self.times = regression.times
         bandwidth = rule_bandwidth(regression.nobs)
         self.grid = Grid.coarse(self.times, bandwidth)
-        self.windows = Windows(self.times, self.grid.times, bandwidth, regression.layout.kernel)
+        self.windows = Windows(self.times, self.grid.times, bandwidth, regression.kernel)
 
     def __call__(self, squares: Array) -> Array:
         """Smooth n squares into a positive variance at each observation."""

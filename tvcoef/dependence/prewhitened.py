@@ -9,8 +9,8 @@ from tvcoef._typing import Array
 from tvcoef.dependence.covariance import CovarianceEstimator, Tuning
 from tvcoef.dependence.error_model import rule_bandwidth
 from tvcoef.smoothing import stacked
-from tvcoef.smoothing.local import LocalLinear, influence
-from tvcoef.smoothing.systems import Equations
+from tvcoef.smoothing.kernel.local import LocalLinear, influence
+from tvcoef.smoothing.kernel.systems import Equations
 
 _MAX_PERSISTENCE = 0.97
 

@@ -18,8 +18,8 @@ from tvcoef._typing import Array, Mask
 from tvcoef.dependence.covariance import CovarianceEstimator, Tuning
 from tvcoef.dependence.error_model import rule_bandwidth
 from tvcoef.smoothing import stacked
+from tvcoef.smoothing.kernel.local import LocalLinear
 from tvcoef.smoothing.kernels import Kernel
-from tvcoef.smoothing.local import LocalLinear
 from tvcoef.smoothing.rank import whitener
 from tvcoef.smoothing.windows import Windows, pair_products, pairs
 

@@ -1,7 +1,8 @@
-"""Confidence bands around the jackknife-corrected paths."""
+"""Confidence bands around the bias-corrected paths."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -11,9 +12,8 @@ from tvcoef.inference.calibration import critical_value
 from tvcoef.inference.resampling import PathErrors, resampler
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.partial import PartialRegression
+from tvcoef.smoothing.rank import whitener
 
-#: The jackknife 2 beta(b / sqrt 2) - beta(b) cancels the bias of order b^2.
-SHRINK = 2**-0.5
 _MIN_SCALE_DRAWS = 500
 _POINTWISE_DRAWS = 5000
 _REFITS = 32
@@ -42,18 +42,19 @@ class Bands:
         """Scale by the smoothed error model; calibrate by studentised wild draws."""
         generator = np.random.default_rng(rng)
         grid = Grid.coarse(regression.times, regression.bandwidth)
-        wide, narrow = PathErrors(regression, grid), PathErrors(regression, grid, SHRINK)
+        terms = regression.smoother.debiased()
+        parts = [(multiple, PathErrors(regression, grid, own)) for multiple, own in terms]
 
-        def jackknife(model: ErrorModel, count: int) -> Iterator[Array]:
+        def drawn_errors(model: ErrorModel, count: int) -> Iterator[Array]:
             for batch in resampler(regression, model).batches(count, generator):
-                yield 2 * narrow(batch) - wide(batch)
+                yield reduce(np.add, (multiple * part(batch) for multiple, part in parts))
 
         count = max(draws // 2, _MIN_SCALE_DRAWS)
-        squares = ((drawn**2).sum(axis=1) for drawn in jackknife(errors.smoothed, count))
+        squares = ((drawn**2).sum(axis=1) for drawn in drawn_errors(errors.smoothed, count))
         scale = np.sqrt(sum(squares) / count)
         rescaled = scale[:, None] * _scale_noise(regression, errors, grid, generator)
         maxima, ratios, done = [], [], 0
-        for drawn in jackknife(errors, draws):
+        for drawn in drawn_errors(errors, draws):
             these = np.arange(done, done + drawn.shape[1])
             ratio = np.abs(drawn) / rescaled.take(these, axis=1, mode="wrap")
             maxima.append(ratio.max(axis=-1))
@@ -61,7 +62,7 @@ class Bands:
                 ratios.append(_thin(ratio))
             done += len(these)
         rest = (y - regression.constants(y[None])[:, 0] @ regression.fixed)[None]
-        centre = 2 * narrow.smoother.fit(rest).level - wide.smoother.fit(rest).level
+        centre = reduce(np.add, (multiple * own.fit(rest).level for multiple, own in terms))
         return cls(
             regression.times, centre[:, 0], grid, scale, np.hstack(maxima), np.hstack(ratios)
         )
@@ -95,8 +96,8 @@ def _scale_noise(
     noise = excess * rng.standard_normal((count, regression.nobs))
     log_variance = volatility.windows.mean(noise)[None]
     if errors.dynamics.order:
-        design = regression.layout.design
-        weights = design.basis.T @ design.z
+        basis = whitener(regression.smoother.x)
+        weights = basis.T @ (basis @ regression.smoother.x)
 
         def log_long_run(coefficients: Array) -> Array:
             dynamics = errors.dynamics.with_coefficients(coefficients)

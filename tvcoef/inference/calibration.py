@@ -4,26 +4,28 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from hashlib import sha256
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from tvcoef._progress import track
 from tvcoef._typing import Array, Seed
 from tvcoef.dependence.covariance import Tuning
-from tvcoef.inference.evidence import Evidence
+from tvcoef.inference.evidence import Evidence, WaldEvidence
 from tvcoef.inference.resampling import DirectResampler, PathErrors, is_long, resampler
 from tvcoef.inference.statistic import WEIGHTS, Hypothesis, Statistic, Weight
+from tvcoef.smoothing.kernel.regression import Layout
 from tvcoef.smoothing.kernels import Kernel
-from tvcoef.smoothing.partial import Layout
 
 #: Gives the (hypotheses, draws) null draws, or None for the standard normal.
-Calibration = Callable[[Evidence, Sequence[Hypothesis], int, Seed], Array | None]
+Calibration = Callable[[WaldEvidence, Sequence[Hypothesis], int, Seed], Array | None]
 
 _POOLED_VALUES = 400_000
 
 
 def bootstrap(
-    evidence: Evidence, hypotheses: Sequence[Hypothesis], draws: int, rng: Seed
+    evidence: WaldEvidence, hypotheses: Sequence[Hypothesis], draws: int, rng: Seed
 ) -> Array:
     """Recompute the studentised statistic on errors from the error model.
 
@@ -36,7 +38,9 @@ def bootstrap(
     path_errors = PathErrors(regression, grid)
     pools = _pools(evidence, statistics, generator) if is_long(regression) else []
     null, done = np.empty((len(hypotheses), draws)), 0
-    for batch in resampler(regression, evidence.errors, signs=True).batches(draws, generator):
+    for batch in resampler(regression, evidence.base.errors, signs=True).batches(
+        draws, generator
+    ):
         paths = path_errors(batch)
         these = np.arange(done, done + paths.shape[1])
         residuals = None if batch.errors is None else regression.residuals(batch.errors)
@@ -52,12 +56,14 @@ def bootstrap(
 
 
 def _pools(
-    evidence: Evidence, statistics: list[Statistic], rng: np.random.Generator
+    evidence: WaldEvidence, statistics: list[Statistic], rng: np.random.Generator
 ) -> list[Array]:
     regression = evidence.regression
     count = -(-_POOLED_VALUES // regression.nobs)
     parts = []
-    for batch in DirectResampler(regression, evidence.errors, signs=True).batches(count, rng):
+    for batch in DirectResampler(regression, evidence.base.errors, signs=True).batches(
+        count, rng
+    ):
         assert batch.errors is not None
         residuals = regression.residuals(batch.errors)
         parts.append([statistic.sandwich(residuals) for statistic in statistics])
@@ -81,7 +87,7 @@ class _Pivot:
 
 
 def simulation(
-    evidence: Evidence, hypotheses: Sequence[Hypothesis], draws: int, rng: Seed
+    evidence: WaldEvidence, hypotheses: Sequence[Hypothesis], draws: int, rng: Seed
 ) -> Array:
     """Recompute the statistic on independent normal y and x (section 4.2).
 
@@ -98,7 +104,7 @@ def simulation(
             times_digest=sha256(regression.times.tobytes()).digest(),
             width=int(regression.varying.sum()),
             bandwidth=regression.bandwidth,
-            kernel=regression.layout.kernel,
+            kernel=regression.kernel,
             cov_type=evidence.cov_type,
             tuning=evidence.tuning,
             rank=len(hypothesis.rows),
@@ -118,7 +124,9 @@ def _simulate(pivot: _Pivot, draws: int, rng: Seed) -> Array:
     for draw in track(range(draws), "Simulating"):
         sample = generator.standard_normal((pivot.width + 1, len(pivot.times)))
         layout = Layout(sample[1:], pivot.times, varying, pivot.kernel, "average")
-        fit = Evidence(layout.at(pivot.bandwidth), sample[0], pivot.cov_type, pivot.tuning)
+        regression = layout.at(pivot.bandwidth)
+        base = Evidence(regression, sample[0])
+        fit = WaldEvidence(regression, base, pivot.cov_type, pivot.tuning)
         statistics = [
             fit.statistic(replace(hypothesis, weight=weight), fit.grid)
             for weight in pivot.weights
@@ -133,7 +141,7 @@ _remembered = lru_cache(maxsize=64)(_simulate)
 
 
 def asymptotic(
-    evidence: Evidence, hypotheses: Sequence[Hypothesis], draws: int, rng: Seed
+    evidence: WaldEvidence, hypotheses: Sequence[Hypothesis], draws: int, rng: Seed
 ) -> None:
     """Draw nothing: in the limit Delta_n is standard normal (Theorem 3.2)."""
 
@@ -154,9 +162,20 @@ def second_look(null_draws: Array) -> Array:
     return np.maximum(null_draws, np.roll(null_draws, 1))
 
 
-def exceedance(statistic: float, null_draws: Array) -> float:
-    """Give the Monte Carlo p-value, which counts the data as one more draw."""
-    return float((1 + np.sum(null_draws >= statistic)) / (1 + len(null_draws)))
+class Outcome(NamedTuple):
+    """A statistic and its draws under the null; without draws it is standard normal."""
+
+    statistic: float
+    null_draws: Array | None
+
+    @property
+    def pvalue(self) -> float:
+        """The p-value, which counts the data as one more draw."""
+        if self.null_draws is None:
+            return float(ndtr(-self.statistic))
+        return float(
+            (1 + np.sum(self.null_draws >= self.statistic)) / (1 + len(self.null_draws))
+        )
 
 
 def critical_value(null_draws: Array, alpha: float) -> Array:

@@ -1,6 +1,6 @@
 """A fit together with all that tests and bands need to know about it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 from tvcoef._typing import Array
@@ -11,6 +11,7 @@ from tvcoef.dependence.truncated import Truncated
 from tvcoef.inference.resampling import is_long
 from tvcoef.inference.statistic import Hypothesis, Statistic
 from tvcoef.smoothing.grid import Grid
+from tvcoef.smoothing.kernel.regression import KernelRegression
 from tvcoef.smoothing.partial import PartialRegression
 
 COVARIANCES: dict[str, type[CovarianceEstimator]] = {
@@ -24,12 +25,6 @@ class Evidence:
 
     regression: PartialRegression
     y: Array
-    cov_type: str
-    tuning: Tuning
-
-    def freed(self, regression: PartialRegression) -> "Evidence":
-        """Give the same response under an estimator that lets more columns vary."""
-        return self if regression is self.regression else replace(self, regression=regression)
 
     @cached_property
     def residuals(self) -> Array:
@@ -40,6 +35,21 @@ class Evidence:
     def errors(self) -> ErrorModel:
         """The model from which errors are simulated."""
         return ErrorModel.fit(self.regression, self.residuals)
+
+
+@dataclass(frozen=True)
+class WaldEvidence:
+    """A kernel fit with the local covariances that studentise Delta_n."""
+
+    regression: KernelRegression
+    base: Evidence
+    cov_type: str
+    tuning: Tuning
+
+    @property
+    def residuals(self) -> Array:
+        """The residuals of the fit."""
+        return self.base.residuals
 
     @cached_property
     def covariance(self) -> CovarianceEstimator:
@@ -67,8 +77,8 @@ class Evidence:
     @cached_property
     def paths(self) -> Array:
         """The (varying, 1, nodes) paths on `grid`."""
-        constants = self.regression.constants(self.y[None])[:, 0]
-        return self.regression.second_stage(self.y, constants, self.grid.times).level
+        constants = self.regression.constants(self.base.y[None])[:, 0]
+        return self.regression.second_stage(self.base.y, constants, self.grid.times).level
 
     def statistic(self, hypothesis: Hypothesis, grid: Grid) -> Statistic:
         """Set up Delta_n on a grid."""

@@ -19,7 +19,7 @@ def likelihood_ratio(
     variance, so standard normal responses serve as the bootstrap samples.
     """
     generator = np.random.default_rng(rng)
-    basis = np.linalg.qr(regression.layout.x.T)[0]
+    basis = np.linalg.qr(regression.x.T)[0]
 
     def statistic(responses: Array) -> Array:
         constant = responses - (responses @ basis) @ basis.T

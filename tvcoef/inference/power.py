@@ -8,14 +8,19 @@ from scipy.special import ndtr, ndtri
 
 from tvcoef._typing import Array, Seed
 from tvcoef.inference.calibration import bootstrap, critical_value
-from tvcoef.inference.evidence import Evidence
+from tvcoef.inference.evidence import WaldEvidence
 from tvcoef.inference.statistic import Hypothesis
 
 #: Gives the (s, times) change of the tested coefficients.
 Change = Callable[[Array], Array]
 
 
-def drift(evidence: Evidence, hypothesis: Hypothesis, change: Change) -> float:
+def cycle(t: Array) -> Array:
+    """Give one cycle of a sine with a root mean square of one."""
+    return np.sqrt(2) * np.sin(2 * np.pi * t)[None]
+
+
+def drift(evidence: WaldEvidence, hypothesis: Hypothesis, change: Change) -> float:
     """Give the limiting mean of Delta_n under a change (Proposition 3.1)."""
     grid = evidence.grid
     statistic = evidence.statistic(hypothesis, grid)
@@ -31,7 +36,7 @@ def asymptotic_power(mean: float, alpha: float) -> float:
 
 
 def bootstrap_power(
-    evidence: Evidence,
+    evidence: WaldEvidence,
     hypothesis: Hypothesis,
     change: Change,
     multiples: Array,
@@ -41,7 +46,7 @@ def bootstrap_power(
 ) -> Array:
     """Give the share of draws that reject once multiples of the change are added."""
     smoother, rows = evidence.regression.smoother, hypothesis.rows
-    signal = (rows @ smoother.design.x * change(smoother.design.times)).sum(axis=0)
+    signal = (rows @ smoother.x * change(smoother.times)).sum(axis=0)
     seen = rows @ smoother.fit(signal[None], evidence.coarse_grid.times).level[:, 0]
     changed = [replace(hypothesis, departure=multiple * seen) for multiple in multiples]
     null, *others = bootstrap(evidence, [hypothesis, *changed], draws, rng)

@@ -9,33 +9,23 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from tvcoef._progress import track
 from tvcoef._typing import Array
 from tvcoef.dependence.error_model import ErrorModel
-from tvcoef.smoothing import stacked
 from tvcoef.smoothing.grid import Grid
-from tvcoef.smoothing.local import DENSE_ROWS, LocalLinear
 from tvcoef.smoothing.partial import PartialRegression
 from tvcoef.smoothing.running import slabs
-from tvcoef.smoothing.windows import Windows, run_edges
+from tvcoef.smoothing.smoother import Batch, Smoother
+from tvcoef.smoothing.windows import run_edges
 
 BINS_PER_BANDWIDTH = 50
+MAX_DIRECT_ROWS = 2500
 #: Binning needs half a window to be long beside the memory of the errors.
 MIN_BINNED_WINDOW = 250
 _BATCH_VALUES = 1_500_000
-
-
-class Batch(NamedTuple):
-    """Some draws: sums of z e at `times`, the constants, and any full errors."""
-
-    times: Array
-    scores: Array
-    constants: Array
-    errors: Array | None
 
 
 class Resampler(ABC):
@@ -51,7 +41,7 @@ class Resampler(ABC):
         self.regression, self.errors, self.signs = regression, errors, signs
         self.z: Array = np.empty((0, regression.nobs))
         if regression.varying.any():
-            self.z = regression.layout.design.z
+            self.z = regression.smoother.z
 
     def batches(self, draws: int, rng: np.random.Generator) -> Iterator[Batch]:
         """Yield `draws` draws. They do not depend on how they are batched."""
@@ -118,7 +108,7 @@ class BinnedResampler(Resampler):
 def is_long(regression: PartialRegression) -> bool:
     """Tell whether draws are made by bins."""
     window = regression.nobs * regression.bandwidth
-    return regression.nobs > DENSE_ROWS and window >= MIN_BINNED_WINDOW
+    return regression.nobs > MAX_DIRECT_ROWS and window >= MIN_BINNED_WINDOW
 
 
 def resampler(
@@ -132,21 +122,18 @@ def resampler(
 class PathErrors:
     """Turns a batch into the (varying, draws, nodes) errors of the paths."""
 
-    def __init__(self, regression: PartialRegression, grid: Grid, shrink: float = 1.0) -> None:
-        layout, self.at = regression.layout, grid.times
-        bandwidth = shrink * regression.bandwidth
-        self.smoother = LocalLinear(layout.design, bandwidth, layout.kernel)
-        self.gain = self.smoother.gain(self.at)
-        self.leak: Array = np.empty((self.smoother.width, 0, len(self.at)))
+    def __init__(
+        self, regression: PartialRegression, grid: Grid, smoother: Smoother | None = None
+    ) -> None:
+        smoother = smoother or regression.smoother
+        self.response = smoother.response(grid.times)
+        self.leak: Array | None = None
         if len(regression.fixed):
-            self.leak = self.smoother.fit(regression.fixed, self.at).level
+            self.leak = smoother.fit(regression.fixed, grid.times).level
 
     def __call__(self, batch: Batch) -> Array:
         """Apply the second stage to the batch."""
-        smoother = self.smoother
-        windows = Windows(batch.times, self.at, smoother.bandwidth, smoother.kernel)
-        sums = windows.sums(batch.scores, (0, 1)).reshape(len(self.gain), -1, len(self.at))
-        paths = stacked.product(self.gain.swapaxes(0, 1), sums)
-        if len(batch.constants):
+        paths = self.response(batch)
+        if self.leak is not None:
             paths -= batch.constants.T @ self.leak
         return paths

@@ -9,16 +9,16 @@ import pandas as pd
 
 from tvcoef._options import checked, counted, holding_warnings, listing, one_of, warn
 from tvcoef._progress import track
-from tvcoef.data.binding import Bound, bind, caller_names
+from tvcoef.data.formula.binding import Bound, bind, caller_names
 from tvcoef.data.frames import as_frame
 from tvcoef.data.sample import Sample
 from tvcoef.data.source import Source
-from tvcoef.data.timeline import TimeSource, find_times
+from tvcoef.data.time.timeline import TimeSource, find_times
 from tvcoef.exceptions import DataError, GroupWarning, TVCoefError
+from tvcoef.inference.options import checked_draws
 from tvcoef.models.estimation import check_names
-from tvcoef.models.hypotheses import checked_draws
 from tvcoef.models.regression import TVOLS
-from tvcoef.models.results import TVOLSResultsWrapper
+from tvcoef.results.regression import TVOLSResultsWrapper, fitted_of
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -175,15 +175,16 @@ def _fit_one(
             source = Source.gather(
                 bound.columns, index, times, missing_rows=missing, outside=bound.outside
             )
-            results = TVOLS._of(Sample.build(bound.formula, source)).fit(**fitting)
+            model = TVOLS._of(Sample.build(bound.formula, source))
+            results = model.fit(**fitting)
             results.cov_params()
             pvalues = results.constancy_table(draws=draws, rng=rng)["pvalue"]
         except TVCoefError as error:
             return str(error)
         except Exception as error:
             return f"{type(error).__name__}: {error}"
-    results._release()
-    return results, pvalues, held
+    fitted = fitted_of(results)
+    return model._wrap(fitted.lightened(fitted.sample).analysis), pvalues, held
 
 
 def _collect(done: dict[Hashable, Any], names: list[Any]) -> GroupResults:

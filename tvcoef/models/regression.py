@@ -8,20 +8,22 @@ from statsmodels.base.model import Model
 
 from tvcoef._options import checked
 from tvcoef.data.arrays import regression_sample
-from tvcoef.data.binding import bind, caller_names
+from tvcoef.data.formula.binding import bind, caller_names
 from tvcoef.data.frames import as_frame
 from tvcoef.data.sample import Sample
 from tvcoef.data.source import Source
-from tvcoef.data.timeline import find_times
-from tvcoef.models import storage
-from tvcoef.models.estimation import Fit, estimate
-from tvcoef.models.results import TVOLSResults, TVOLSResultsWrapper
+from tvcoef.data.time.timeline import find_times
+from tvcoef.inference.analysis import Analysis
+from tvcoef.inference.options import Testing
+from tvcoef.models.estimation import estimate
 from tvcoef.models.selection import (
     Selector,
     StructureSelection,
     VariableSelection,
     select_structure,
 )
+from tvcoef.results.fitted import Fitted
+from tvcoef.results.regression import TVOLSResults, TVOLSResultsWrapper
 
 if TYPE_CHECKING:
     from datetime import timedelta
@@ -204,17 +206,16 @@ class TVOLS(Model):
             The estimates, with tests, bands, predictions and plots.
         """
         sample = self._sample.with_data()
-        fit, criterion = estimate(sample, bandwidth, kernel, method, cov_type, cov_kwds)
-        results = self._wrap(fit, {"_criterion": criterion})
-        results._warn()
+        results = self._wrap(estimate(sample, bandwidth, kernel, method, cov_type, cov_kwds))
+        self._warn(results)
         return results
 
-    def _wrap(self, fit: Fit, known: dict[str, Any]) -> TVOLSResultsWrapper:
-        """Give the results of a fit, some of whose lazy values are already known."""
-        results = self._results_class(self, fit)
-        for name, value in known.items():
-            setattr(results, name, value)
-        return TVOLSResultsWrapper(results)
+    def _warn(self, results: TVOLSResultsWrapper) -> None:
+        """Issue the warnings that only this kind of model has."""
+
+    def _wrap(self, analysis: Analysis) -> TVOLSResultsWrapper:
+        fitted = Fitted(self._sample, analysis, self._of)
+        return TVOLSResultsWrapper(self._results_class(self, fitted))
 
     @checked
     def select_variables(
@@ -292,12 +293,19 @@ class TVOLS(Model):
             The formula, the model and the evidence on each term.
         """
         selector = Selector(self, bandwidth, penalty, refit, kernel)
-        testing = {"weight": weight, "calibration": calibration, "draws": draws, "rng": rng}
+        testing = Testing.of(weight, calibration, draws, rng)
         return select_structure(selector, keep, alpha, kernel, cov_type, testing)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Save the model in the versioned format."""
-        return storage.reduce(self)
+
+def sample_of(model: TVOLS) -> Sample:
+    """Give the sample of a model, for saving."""
+    return model._sample
+
+
+def rebuilt(kind: type[TVOLS], sample: Sample, analysis: Analysis | None = None) -> Any:
+    """Give the model of a sample or, with an analysis, its results."""
+    model = kind._of(sample)
+    return model if analysis is None else model._wrap(analysis)
 
 
 tvols = TVOLS.from_formula

@@ -13,12 +13,18 @@ from tvcoef._typing import Mask
 from tvcoef.data.sample import Sample
 from tvcoef.dependence.error_model import rule_bandwidth
 from tvcoef.exceptions import TVCoefError
-from tvcoef.models.display import Summarised
-from tvcoef.models.estimation import explaining, given_bandwidth, layout_of, search_bandwidth
+from tvcoef.inference.options import Testing
+from tvcoef.models.estimation import given_bandwidth, layout_of, search_bandwidth
+from tvcoef.reporting.plots import plot_ranking
+from tvcoef.reporting.summaries import SelectionReport, summarise_selection, summarise_structure
+from tvcoef.results.display import Summarised
+from tvcoef.results.explaining import explaining
+from tvcoef.results.regression import fitted_of
+from tvcoef.results.testing import constancy
 from tvcoef.selection.bandwidth import GCV
 from tvcoef.selection.identification import freest, is_identified, roomy_bandwidth
 from tvcoef.selection.vic import Criterion, FromFullFit, Ranking, Refitted, default_penalty
-from tvcoef.smoothing.partial import Layout
+from tvcoef.smoothing.kernel.regression import Layout
 
 if TYPE_CHECKING:
     from tvcoef.models.regression import TVOLS
@@ -84,9 +90,18 @@ class VariableSelection(Summarised):
         Summary
             Printable as text, LaTeX, HTML or CSV.
         """
-        from tvcoef.reporting.summaries import summarise_selection
+        return summarise_selection(self._report)
 
-        return summarise_selection(self)
+    @property
+    def _report(self) -> SelectionReport:
+        span = self._full._sample.span
+        facts = [
+            ("Bandwidth", f"{self.bandwidth:.3g}, {span.reach(self.bandwidth)}"),
+            ("Penalty", f"{self.penalty:.3f} a column, on {len(span.rows):,} rows"),
+            ("Search", self.search + (", refitting each subset" if self.refit else "")),
+        ]
+        is_stepwise = self.search == "stepwise"
+        return SelectionReport(self.table, self.selected, self.dropped, facts, is_stepwise)
 
     @checked
     def plot(self, top: int = 10, *, ax: Any = None) -> Any:
@@ -103,9 +118,7 @@ class VariableSelection(Summarised):
         -------
         matplotlib Figure
         """
-        from tvcoef.reporting.plots import plot_ranking
-
-        return plot_ranking(self, top, ax)
+        return plot_ranking(self._report, top, ax)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -169,9 +182,8 @@ class StructureSelection(Summarised):
         Summary
             Printable as text, LaTeX, HTML or CSV.
         """
-        from tvcoef.reporting.summaries import summarise_structure
-
-        return summarise_structure(self)
+        formula = self.formula if self.variables.selected else "(no term was selected)"
+        return summarise_structure(self.table, formula, self.alpha, self.variables._report)
 
 
 class Selector:
@@ -258,7 +270,7 @@ def select_structure(
     alpha: float,
     kernel: str,
     cov_type: str,
-    testing: dict[str, Any],
+    testing: Testing,
 ) -> StructureSelection:
     """Select terms, then test the survivors in a model in which they vary."""
     probability("alpha", alpha)
@@ -280,6 +292,6 @@ def select_structure(
         with holding_warnings():  # They would be about a model that nobody sees.
             model = variables._with_roles(roles)
         fit = model.fit(bandwidth=variables.bandwidth, kernel=kernel, cov_type=cov_type)
-        table.update(fit.constancy_table(**testing)[["statistic", "pvalue"]])
+        table.update(constancy(fitted_of(fit), testing)[["statistic", "pvalue"]])
         table.loc[table["pvalue"] <= alpha, "role"] = "varying"
     return StructureSelection(table, alpha, variables)

@@ -1,1 +1,1 @@
-"""Summary tables and plots. Results import this package only when asked for one."""
+"""Tables and plots of plain labelled values."""

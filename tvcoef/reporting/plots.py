@@ -5,16 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
 
 from tvcoef._options import counted, whole_number
-from tvcoef._typing import Array, Seed
+from tvcoef._typing import Array, Indices
 from tvcoef.exceptions import TVCoefError
-from tvcoef.models.bands import BAND_KINDS
-from tvcoef.models.hypotheses import HypothesisTest
-from tvcoef.models.results import TVOLSResults
-from tvcoef.models.selection import VariableSelection
-from tvcoef.reporting.summaries import subset_label
+from tvcoef.reporting.summaries import SelectionReport, TestReport, subset_label
 
 _MAIN, _ACCENT, _GREY = "C0", "C3", "0.35"
 #: Smooth curves are thinned to about this many points.
@@ -53,42 +48,76 @@ class Canvas(NamedTuple):
         return fig, [fig.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
-def plot_paths(
-    results: TVOLSResults, names: list[str], alpha: float, draws: int, rng: Seed, canvas: Canvas
-) -> Any:
-    """Draw a panel for each column."""
-    sample = results._sample.with_data()
-    bands = [results.bands(alpha, kind=kind, draws=draws, rng=rng) for kind in BAND_KINDS]
-    pvalues = results.constancy_table(draws=draws, rng=rng)["pvalue"]
-    fig, axes = canvas.panels(
-        len(names), 1 + (len(names) > 3) + (len(names) > 8), 2.6 if len(names) > 1 else 3.6
-    )
-    least_squares = results._regression.layout.with_varying(np.zeros_like(sample.varying))
-    constants = least_squares.at(results.bandwidth).constants(sample.y[None])[:, 0]
-    rows, breaks = _drawn_rows(results)
+class TimeAxis(NamedTuple):
+    """The times of some curves, and the rows after which a gap breaks them."""
 
-    def curve(values: Any) -> Array:
-        return np.insert(np.asarray(values)[rows], breaks, np.nan)
+    times: pd.Index
+    gaps: Indices
 
-    times = _times(results)[np.insert(rows, breaks, rows[breaks])]
-    for ax, name in zip(axes, names, strict=True):
-        j = sample.names.index(name)
-        for band, kind, shade in zip(bands, BAND_KINDS, (0.15, 0.25), strict=True):
-            label = f"{100 * (1 - alpha):g}% {kind}"
-            edges = curve(band[name, "lower"]), curve(band[name, "upper"])
-            ax.fill_between(times, *edges, color=_MAIN, alpha=shade, linewidth=0, label=label)
-        ax.plot(
-            times, curve(bands[0][name, "estimate"]), color=_MAIN, label="bias-corrected path"
+    @property
+    def places(self) -> Any:
+        """The times as matplotlib takes them."""
+        times = self.times
+        if isinstance(times, pd.PeriodIndex):
+            times = times.to_timestamp()
+        if isinstance(times, pd.TimedeltaIndex):
+            return times.total_seconds().to_numpy()
+        return np.asarray(
+            times.tz_localize(None) if isinstance(times, pd.DatetimeIndex) else times
         )
+
+    def curves(self, *values: Any) -> list[Any]:
+        """Give the places and the heights of thinned curves, with NaN in each gap."""
+        count, gaps = len(self.times), self.gaps
+        thinned = np.arange(0, count, max(count // _POINTS, 1))
+        rows = np.unique(np.concatenate([thinned, gaps, gaps + 1, [count - 1]]))
+        breaks = np.searchsorted(rows, gaps + 1)
+        heights = [np.insert(np.asarray(own)[rows], breaks, np.nan) for own in values]
+        return [self.places[np.insert(rows, breaks, rows[breaks])], *heights]
+
+    def label(self, ax: Any) -> None:
+        """Give the horizontal axis its name or its dates."""
+        from matplotlib import dates
+
+        times = self.times
+        ax.margins(x=0)
+        if times.dtype.kind in "ifm":
+            label = "Seconds" if times.dtype.kind == "m" else times.name or "Row"
+            ax.set_xlabel(str(label), parse_math=False)
+        else:
+            locator = dates.AutoDateLocator(minticks=3, maxticks=9)
+            ax.xaxis.set_major_locator(locator)
+            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+
+
+class PathPanel(NamedTuple):
+    """A path with its `bands` by label, the constant fit and its constancy test."""
+
+    name: str
+    path: Array
+    bands: dict[str, pd.DataFrame]
+    constant: float
+    pvalue: float
+    is_joint: bool
+
+
+def plot_paths(axis: TimeAxis, panels: list[PathPanel], canvas: Canvas) -> Any:
+    """Draw each panel."""
+    count = len(panels)
+    fig, axes = canvas.panels(count, 1 + (count > 3) + (count > 8), 2.6 if count > 1 else 3.6)
+    for ax, (name, path, bands, constant, pvalue, is_joint) in zip(axes, panels, strict=True):
+        for (label, band), shade in zip(bands.items(), (0.15, 0.25), strict=True):
+            edges = axis.curves(band["lower"], band["upper"])
+            ax.fill_between(*edges, color=_MAIN, alpha=shade, linewidth=0, label=label)
+        ax.plot(*axis.curves(path), color=_MAIN, label="bias-corrected path")
         ax.axhline(
-            constants[j], color=_ACCENT, linestyle="--", linewidth=1, label="constant fit (OLS)"
+            constant, color=_ACCENT, linestyle="--", linewidth=1, label="constant fit (OLS)"
         )
         ax.axhline(0, color=_GREY, linewidth=0.8)
-        term, pvalue = sample.coding.terms[j], pvalues[sample.coding.terms[j]]
         test = "constancy not testable" if np.isnan(pvalue) else f"constancy p = {pvalue:.3f}"
-        test = f"joint {test}" if sample.terms[term].sum() > 1 else test
+        test = f"joint {test}" if is_joint else test
         _title(ax, f"{name} ({test})" if len(name) < 18 else f"{name}\n({test})")
-        _time_axis(ax, results)
+        axis.label(ax)
     handles = axes[0].get_legend_handles_labels()
     if canvas.ax is None and canvas.fig is None:
         fig.legend(
@@ -99,12 +128,11 @@ def plot_paths(
     return fig
 
 
-def plot_bandwidth(results: TVOLSResults, ax: Any) -> Any:
+def plot_bandwidth(tried: Array, scores: Array, bandwidth: float, reach: str, ax: Any) -> Any:
     """Draw the GCV curve."""
     fig, (ax,) = Canvas(ax).panels(1)
-    curve, bandwidth = results._gcv_curve(), results.bandwidth
-    ax.plot(curve.bandwidths, curve.scores, marker=".", color=_MAIN)
-    label = f"in use: {bandwidth:.3g}, {results._sample.span.reach(bandwidth)}"
+    ax.plot(tried, scores, marker=".", color=_MAIN)
+    label = f"in use: {bandwidth:.3g}, {reach}"
     ax.axvline(bandwidth, color=_ACCENT, linestyle="--", label=label)
     ax.set(xlabel="Bandwidth (share of the span)", ylabel="GCV, corrected for dependence")
     ax.legend()
@@ -112,11 +140,11 @@ def plot_bandwidth(results: TVOLSResults, ax: Any) -> Any:
     return fig
 
 
-def plot_diagnostics(results: TVOLSResults, canvas: Canvas) -> Any:
+def plot_diagnostics(axis: TimeAxis, residuals: Array, deviation: Array, canvas: Canvas) -> Any:
     """Draw the residuals, their autocorrelation and their local deviation."""
     from statsmodels.tsa.stattools import acf
 
-    residuals, times = results._declared.residuals, _times(results)
+    times = axis.places
     fig, (top, middle, bottom) = canvas.panels(3, height=2.3)
     top.plot(times, residuals, ".", color=_MAIN, markersize=3, rasterized=len(times) > _POINTS)
     top.axhline(0, color=_GREY, linewidth=0.8)
@@ -129,24 +157,30 @@ def plot_diagnostics(results: TVOLSResults, canvas: Canvas) -> Any:
     middle.axhline(0, color=_GREY, linewidth=0.8)
     middle.set_xlabel("Lag, in rows (shaded: 95% range of white noise)")
     middle.locator_params(axis="x", integer=True)
-    deviation = results._declared.errors.scale
     bottom.plot(times, deviation, color=_MAIN)
     bottom.set_ylim(0, 1.15 * deviation.max())
     _title(top, "Residuals")
     _title(middle, "Autocorrelation of the residuals")
     _title(bottom, "Local standard deviation of the residuals")
-    _time_axis(top, results)
-    _time_axis(bottom, results)
+    axis.label(top)
+    axis.label(bottom)
     return fig
 
 
-def plot_null(test: HypothesisTest, ax: Any) -> Any:
+def plot_null(test: TestReport, ax: Any) -> Any:
     """Draw the null distribution and the statistic."""
     fig, (ax,) = Canvas(ax).panels(1)
     label = f"null distribution ({test.calibration})"
     if test.null_draws is None:
         grid = np.linspace(-4, 4, 200)
-        ax.fill_between(grid, norm.pdf(grid), color=_MAIN, alpha=0.5, linewidth=0, label=label)
+        ax.fill_between(
+            grid,
+            np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi),
+            color=_MAIN,
+            alpha=0.5,
+            linewidth=0,
+            label=label,
+        )
     else:
         ax.hist(test.null_draws, bins=50, density=True, color=_MAIN, alpha=0.5, label=label)
     ax.axvline(
@@ -159,7 +193,7 @@ def plot_null(test: HypothesisTest, ax: Any) -> Any:
     return fig
 
 
-def plot_ranking(selection: VariableSelection, top: int, ax: Any) -> Any:
+def plot_ranking(selection: SelectionReport, top: int, ax: Any) -> Any:
     """Draw the VIC of the best subsets."""
     best = selection.table.head(whole_number("top", top, 1))
     labels = [textwrap.fill(subset_label(terms, selection), 55) for terms in best["terms"]]
@@ -173,39 +207,6 @@ def plot_ranking(selection: VariableSelection, top: int, ax: Any) -> Any:
     ax.locator_params(axis="x", nbins=5)
     _title(ax, "The best subsets")
     return fig
-
-
-def _drawn_rows(results: TVOLSResults) -> tuple[Any, Any]:
-    """Give the rows to draw, and the places among them where a gap breaks the line."""
-    t = results._sample.span.t
-    steps = np.diff(t)
-    gaps = np.flatnonzero(steps > np.maximum(results.bandwidth / 2, 3 * np.median(steps)))
-    thinned = np.arange(0, len(t), max(len(t) // _POINTS, 1))
-    rows = np.unique(np.concatenate([thinned, gaps, gaps + 1, [len(t) - 1]]))
-    return rows, np.searchsorted(rows, gaps + 1)
-
-
-def _times(results: TVOLSResults) -> Any:
-    times = results._sample.span.times
-    if isinstance(times, pd.PeriodIndex):
-        times = times.to_timestamp()
-    if isinstance(times, pd.TimedeltaIndex):
-        return times.total_seconds().to_numpy()
-    return np.asarray(times.tz_localize(None) if isinstance(times, pd.DatetimeIndex) else times)
-
-
-def _time_axis(ax: Any, results: TVOLSResults) -> None:
-    from matplotlib import dates
-
-    times = results._sample.span.times
-    ax.margins(x=0)
-    if times.dtype.kind in "ifm":
-        label = "Seconds" if times.dtype.kind == "m" else times.name or "Row"
-        ax.set_xlabel(str(label), parse_math=False)
-    else:
-        locator = dates.AutoDateLocator(minticks=3, maxticks=9)
-        ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
 
 
 def _title(ax: Any, text: str, width: int = 48) -> None:

@@ -1,14 +1,12 @@
 """The summaries of tests, selections and comparisons."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from tvcoef._options import checked, listing
-from tvcoef.models.hypotheses import HypothesisTest
-from tvcoef.models.selection import StructureSelection, VariableSelection
-from tvcoef.models.sensitivity import Sensitivity
+from tvcoef._typing import Array
 from tvcoef.reporting.escaping import Number, fixed, number
 from tvcoef.reporting.tables import Facts, Summary, Table
 
@@ -18,7 +16,29 @@ _AVERAGE_NOTE = f"{_MARK} marks the time average of a coefficient that varies."
 _AFTER_SELECTION = "P-values from a model that was selected on the same data are optimistic."
 
 
-def summarise_test(test: HypothesisTest) -> Summary:
+class TestReport(NamedTuple):
+    """The outcome of a test."""
+
+    title: str
+    null: str
+    statistic: float
+    pvalue: float
+    critical_values: dict[str, float]
+    calibration: str
+    null_draws: Array | None
+
+
+class SelectionReport(NamedTuple):
+    """Ranked subsets of terms, and labelled `facts` about the search."""
+
+    table: pd.DataFrame
+    selected: list[str]
+    dropped: list[str]
+    facts: list[tuple[str, str]]
+    is_stepwise: bool
+
+
+def summarise_test(test: TestReport) -> Summary:
     """State the null hypothesis and the verdict."""
     draws = "" if test.null_draws is None else f", {len(test.null_draws):,} draws"
     critical = ", ".join(f"{fixed(v)} ({level})" for level, v in test.critical_values.items())
@@ -32,7 +52,7 @@ def summarise_test(test: HypothesisTest) -> Summary:
     return Summary(test.title, [Facts([], facts)])
 
 
-def summarise_selection(selection: VariableSelection) -> Summary:
+def summarise_selection(selection: SelectionReport) -> Summary:
     """List the best subsets."""
     best = selection.table.head(_SHOWN_SUBSETS)
     rows = [
@@ -48,12 +68,12 @@ def summarise_selection(selection: VariableSelection) -> Summary:
     table = Table(["", "columns", "VIC", "above best"], rows, "The best subsets")
     return Summary(
         "Selection by VIC",
-        [_selection_facts(selection, facts), table],
+        [Facts([], facts + selection.facts), table],
         _search_notes(selection),
     )
 
 
-def subset_label(terms: Sequence[str], selection: VariableSelection) -> str:
+def subset_label(terms: Sequence[str], selection: SelectionReport) -> str:
     """Name a subset by its terms or, if they are many, by the few that it lacks."""
     lacking = [name for name in (*selection.selected, *selection.dropped) if name not in terms]
     if len(terms) > len(lacking) + 5:
@@ -61,23 +81,24 @@ def subset_label(terms: Sequence[str], selection: VariableSelection) -> str:
     return ", ".join(terms) or "(none)"
 
 
-def summarise_structure(structure: StructureSelection) -> Summary:
+def summarise_structure(
+    evidence: pd.DataFrame, formula: str, alpha: float, selection: SelectionReport
+) -> Summary:
     """Give the formula and the evidence on each term."""
     rows = [
         [str(term), role, fixed(change), fixed(statistic, 2), fixed(pvalue)]
-        for term, role, change, statistic, pvalue in structure.table.itertuples()
+        for term, role, change, statistic, pvalue in evidence.itertuples()
     ]
     for row in rows:
         row[-1] = row[-1] or ("" if row[1] == "dropped" else "not testable")
     groups = [("", 2), ("Does it matter?", 1), ("Does it change?", 2)]
     table = Table(["", "role", "VIC change", "stat", "P(const)"], rows, groups=groups)
-    formula = structure.formula if structure.variables.selected else "(no term was selected)"
     notes = [
         "VIC change is the rise in VIC from dropping a selected term or adding a dropped "
-        f"one. A term varies if P(const) is at most {structure.alpha:g}.",
-        *_search_notes(structure.variables),
+        f"one. A term varies if P(const) is at most {alpha:g}.",
+        *_search_notes(selection),
     ]
-    facts = _selection_facts(structure.variables, [("Formula", formula)])
+    facts = Facts([], [("Formula", formula), *selection.facts])
     return Summary("Selection of the Model's Structure", [facts, table], notes)
 
 
@@ -85,44 +106,32 @@ def _names(names: Sequence[str]) -> str:
     return listing(names, 100) or "(none)"
 
 
-def _selection_facts(selection: VariableSelection, first: list[tuple[str, str]]) -> Facts:
-    span = selection._full._sample.span
-    facts = [
-        ("Bandwidth", f"{selection.bandwidth:.3g}, {span.reach(selection.bandwidth)}"),
-        ("Penalty", f"{selection.penalty:.3f} a column, on {len(span.rows):,} rows"),
-        ("Search", selection.search + (", refitting each subset" if selection.refit else "")),
-    ]
-    return Facts([], first + facts)
-
-
-def _search_notes(selection: VariableSelection) -> list[str]:
+def _search_notes(selection: SelectionReport) -> list[str]:
     stepwise = (
         "The subsets are too many to try, so the search was stepwise; it may miss the best."
     )
-    return [*[stepwise] * (selection.search == "stepwise"), _AFTER_SELECTION]
+    return [*[stepwise] * selection.is_stepwise, _AFTER_SELECTION]
 
 
-def summarise_sensitivity(sensitivity: Sensitivity) -> Summary:
+def summarise_sensitivity(
+    params: pd.DataFrame, bse: pd.DataFrame, constancy: pd.DataFrame, varying: list[str]
+) -> Summary:
     """Set the fits at each bandwidth side by side."""
-    header = ["Bandwidth", *(Number(f"{b:.3g}") for b in sensitivity.params.columns)]
+    header = ["Bandwidth", *(Number(f"{b:.3g}") for b in params.columns)]
     estimates = []
-    for name, params in sensitivity.params.iterrows():
-        mark = f" {_MARK}" if name in sensitivity.varying else ""
-        estimates.append([f"{name}{mark}", *map(number, params)])
-        estimates.append(
-            ["", *(Number(f"({number(e)})") for e in sensitivity.bse.loc[str(name)])]
-        )
+    for name, own in params.iterrows():
+        mark = f" {_MARK}" if name in varying else ""
+        estimates.append([f"{name}{mark}", *map(number, own)])
+        estimates.append(["", *(Number(f"({number(e)})") for e in bse.loc[str(name)])])
     pvalues = [
         [str(term), *(fixed(p) or "not testable" for p in row)]
-        for term, row in sensitivity.constancy.iterrows()
+        for term, row in constancy.iterrows()
     ]
     tables = [
         Table(header, estimates, "Estimates, with standard errors in parentheses"),
         Table(header, pvalues, "Does it change? P-values of the constancy tests"),
     ]
-    return Summary(
-        "Sensitivity to the Bandwidth", tables, [_AVERAGE_NOTE] * bool(sensitivity.varying)
-    )
+    return Summary("Sensitivity to the Bandwidth", tables, [_AVERAGE_NOTE] * bool(varying))
 
 
 def averages_row(results: Sequence[Any]) -> list[str]:

@@ -9,7 +9,7 @@ from tvcoef._progress import track
 from tvcoef._typing import Array, Mask
 from tvcoef.dependence.error_model import ErrorModel, rule_bandwidth
 from tvcoef.selection.identification import pilot_bandwidth, roomy_bandwidth
-from tvcoef.smoothing.partial import Layout
+from tvcoef.smoothing.kernel.regression import Layout
 from tvcoef.smoothing.rank import UnidentifiedError
 
 #: At 0.5 the middle window spans the sample; wider ones only flatten the paths.

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from tvcoef._limits import VARYING
 from tvcoef._typing import Array, Mask
 from tvcoef.dependence.error_model import rule_bandwidth
 from tvcoef.smoothing.grid import Grid
-from tvcoef.smoothing.partial import Layout
+from tvcoef.smoothing.kernel.regression import Layout, Method
 from tvcoef.smoothing.rank import UnidentifiedError
 from tvcoef.smoothing.windows import Windows
 
@@ -13,7 +14,6 @@ from tvcoef.smoothing.windows import Windows
 #: of coefficients is this many times less than the whole sample would suggest.
 MAX_INFLATION = 1e4
 ROWS_PER_UNKNOWN = 3
-MAX_VARYING = 100
 
 
 def bandwidth_holding(times: Array, count: int) -> float:
@@ -44,11 +44,18 @@ def can_average(layout: Layout, bandwidth: float | None) -> bool:
     """
     pilot = 0.6 * rule_bandwidth(layout.nobs)
     needed = ROWS_PER_UNKNOWN * 2 * len(layout.x)
-    if len(layout.x) > MAX_VARYING or needed > layout.nobs:
+    if len(layout.x) > VARYING.most or needed > layout.nobs:
         return False
     if bandwidth_holding(layout.times, needed) > pilot:
         return False
     return inflation(layout.all_varying, min(bandwidth or pilot, pilot)) < MAX_INFLATION
+
+
+def automatic_method(layout: Layout, bandwidth: float | None) -> Method:
+    """Average the constants where every column can vary, and else profile them."""
+    varying = layout.varying
+    averages = varying.all() or (varying.any() and can_average(layout, bandwidth))
+    return "average" if averages else "profile"
 
 
 def inflation(layout: Layout, bandwidth: float) -> float:
@@ -75,7 +82,7 @@ def is_identified(layout: Layout, bandwidth: float) -> bool:
 
 def can_vary(layout: Layout, bandwidth: float) -> bool:
     """Tell whether the varying columns are identified, at the pilot bandwidth too."""
-    if layout.varying.sum() > MAX_VARYING or roomy_bandwidth(layout) > max(bandwidth, 0.5):
+    if layout.varying.sum() > VARYING.most or roomy_bandwidth(layout) > max(bandwidth, 0.5):
         return False
     return is_identified(layout, min(bandwidth, pilot_bandwidth(layout)))
 

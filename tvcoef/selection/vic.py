@@ -9,7 +9,7 @@ import numpy as np
 
 from tvcoef._progress import track
 from tvcoef._typing import Array, Mask
-from tvcoef.smoothing.partial import Layout
+from tvcoef.smoothing.kernel.regression import Layout
 from tvcoef.smoothing.rank import triangle
 from tvcoef.smoothing.running import slabs
 

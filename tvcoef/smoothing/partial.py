@@ -1,17 +1,15 @@
 """Regression with some coefficients constant and the rest varying."""
 
+from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from tvcoef._typing import Array, Mask
 from tvcoef.smoothing.kernels import Kernel
-from tvcoef.smoothing.local import LocalLinear, Paths
 from tvcoef.smoothing.rank import UnidentifiedError, collinear, triangle
-from tvcoef.smoothing.systems import Design
-
-Method = Literal["average", "profile"]
+from tvcoef.smoothing.smoother import Paths, Smoother
 
 
 class Estimate(NamedTuple):
@@ -21,66 +19,24 @@ class Estimate(NamedTuple):
     slopes: Array
 
 
-class Layout:
-    """A design split into varying and constant columns, at no bandwidth yet."""
-
-    def __init__(
-        self, x: Array, times: Array, varying: Mask, kernel: Kernel, method: Method
-    ) -> None:
-        self.x, self.times, self.varying = x, times, varying
-        self.kernel, self.method = kernel, method
-        self.nobs = len(times)
-
-    @cached_property
-    def design(self) -> Design:
-        """The varying columns."""
-        x = self.x if self.varying.all() else self.x[self.varying]
-        return Design.of(x, self.times)
-
-    @cached_property
-    def all_varying(self) -> "Layout":
-        """The same design with every coefficient set free."""
-        return self.with_varying(np.ones_like(self.varying))
-
-    def with_varying(self, varying: Mask) -> "Layout":
-        """Give the same design with other columns varying, the rest profiled."""
-        if varying.all() and self.varying.all():
-            return self
-        return Layout(self.x, self.times, varying, self.kernel, "profile")
-
-    def of_columns(self, columns: Mask) -> "Layout":
-        """Give the design of some of the columns."""
-        x, varying = self.x[columns], self.varying[columns]
-        return Layout(x, self.times, varying, self.kernel, self.method)
-
-    def at(self, bandwidth: float) -> "PartialRegression":
-        """Give the estimator at a bandwidth."""
-        return PartialRegression(self, bandwidth)
-
-
-class PartialRegression:
+class PartialRegression(ABC):
     """Root-n constants, then the varying paths of what the constants leave.
 
-    Constants are the time averages of the all-varying fit (section 3.1 of the
-    paper) or profile least squares estimates (Fan and Huang 2005).
+    Constants are profile least squares estimates (Fan and Huang 2005), so they
+    escape the smoother's bias. `bandwidth` is the time over which a path can
+    turn, and `kernel` weighs the local means that are taken beside this fit.
     """
 
-    def __init__(self, layout: Layout, bandwidth: float) -> None:
-        self.layout, self.bandwidth = layout, bandwidth
-        self.times, self.varying, self.nobs = layout.times, layout.varying, layout.nobs
-        self.fixed = layout.x[~layout.varying]
+    def __init__(
+        self, x: Array, times: Array, varying: Mask, bandwidth: float, kernel: Kernel
+    ) -> None:
+        self.x, self.times, self.varying, self.nobs = x, times, varying, len(times)
+        self.bandwidth, self.kernel, self.fixed = bandwidth, kernel, x[~varying]
 
-    @cached_property
-    def smoother(self) -> LocalLinear:
+    @property
+    @abstractmethod
+    def smoother(self) -> Smoother:
         """The smoother of the varying columns."""
-        return LocalLinear(self.layout.design, self.bandwidth, self.layout.kernel)
-
-    @cached_property
-    def all_varying(self) -> "PartialRegression":
-        """The estimator with every coefficient set free."""
-        if self.varying.all():
-            return self
-        return self.layout.all_varying.at(self.bandwidth)
 
     def estimate(self, y: Array) -> Estimate:
         """Estimate every coefficient from one response."""
@@ -88,7 +44,7 @@ class PartialRegression:
         level, slope = self.second_stage(y, constants)
         if self.varying.all():
             return Estimate(level[:, 0], slope[:, 0])
-        paths, slopes = np.zeros((2, *self.layout.x.shape))
+        paths, slopes = np.zeros((2, *self.x.shape))
         paths[self.varying], slopes[self.varying] = level[:, 0], slope[:, 0]
         paths[~self.varying] = constants[:, None]
         return Estimate(paths, slopes)
@@ -103,8 +59,6 @@ class PartialRegression:
         """Estimate the (constants, series) coefficients of (series, n) responses."""
         if self.varying.all():
             return np.empty((0, len(y)))
-        if self.layout.method == "average":
-            return self.all_varying.smoother.fit(y).level[~self.varying].mean(axis=-1)
         return self._profiler @ self._unsmoothed(y).T
 
     def residuals(self, y: Array) -> Array:
@@ -112,22 +66,7 @@ class PartialRegression:
         rough = self._unsmoothed(y)
         if self.varying.all():
             return rough
-        if self.layout.method == "average":
-            constants = y @ self.constant_weights.T
-        else:
-            constants = rough @ self._profiler.T
-        return rough - constants @ self._rough_fixed
-
-    def residuals_with_leverage(self, y: Array) -> tuple[Array, Array]:
-        """Give one response's residuals and the leverage of the paths, in one pass."""
-        columns = np.vstack([y, self.fixed])
-        fitted, leverage = self.smoother.smooth_with_leverage(columns)
-        rough = columns - fitted
-        if self.layout.method == "average" or self.varying.all():
-            constants = self.constants(y[None])[:, 0]
-        else:
-            constants = self._least_squares(rough[1:]) @ rough[0]
-        return rough[0] - constants @ rough[1:], leverage
+        return rough - self._constants_given(y, rough) @ self._rough_fixed
 
     @cached_property
     def leverage(self) -> Array:
@@ -140,20 +79,24 @@ class PartialRegression:
         """The (constants, n) weights that turn y into the constants."""
         if self.varying.all():
             return np.empty((0, self.nobs))
-        if self.layout.method == "average":
-            return self.all_varying.smoother.average_weights()[~self.varying]
-        if not self.varying.any():
-            return self._profiler
-        return self._profiler - self.smoother.smooth_transposed(self._profiler)
+        return self._constant_weights()
 
     def param_weights(self) -> Array:
         """Give the (p, n) weights that turn y into constants and path averages."""
-        weights = np.empty(self.layout.x.shape)
+        weights = np.empty(self.x.shape)
         weights[~self.varying] = self.constant_weights
         if self.varying.any():
             direct = self.smoother.average_weights()
             weights[self.varying] = direct - direct @ self.fixed.T @ self.constant_weights
         return weights
+
+    def _constants_given(self, y: Array, rough: Array) -> Array:
+        return rough @ self._profiler.T
+
+    def _constant_weights(self) -> Array:
+        if not self.varying.any():
+            return self._profiler
+        return self._profiler - self.smoother.smooth_transposed(self._profiler)
 
     def _unsmoothed(self, y: Array) -> Array:
         return y - self.smoother.smooth(y) if self.varying.any() else y

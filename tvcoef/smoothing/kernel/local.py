@@ -1,41 +1,38 @@
 """The local linear smoother, equation (5) of the paper, and its transpose."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from tvcoef._typing import Array
 from tvcoef.smoothing import stacked
+from tvcoef.smoothing.kernel.systems import Design, Equations
 from tvcoef.smoothing.kernels import Kernel
 from tvcoef.smoothing.running import slabs
-from tvcoef.smoothing.systems import Design, Equations
+from tvcoef.smoothing.smoother import Batch, Paths, Smoother
 from tvcoef.smoothing.windows import Windows, rows_of
 
 #: Up to this length, batches are multiplied by the hat matrix written out.
 DENSE_ROWS = 2500
+#: The jackknife 2 beta(b / sqrt 2) - beta(b) cancels the bias of order b^2.
+SHRINK = 2**-0.5
 _LOADING_VALUES = 30_000_000
 
 
-class Paths(NamedTuple):
-    """Coefficients and their derivatives in t, each (p, series, targets)."""
-
-    level: Array
-    slope: Array
-
-
-class LocalLinear:
+class LocalLinear(Smoother):
     """Regress responses on a design within a kernel window at each time."""
 
     def __init__(self, design: Design, bandwidth: float, kernel: Kernel) -> None:
         self.design, self.bandwidth, self.kernel = design, bandwidth, kernel
+        self.x, self.z, self.times = design.x, design.z, design.times
         self.width, self.nobs = design.x.shape
         self._equations = Equations(design, bandwidth, kernel, degree=1)
         self._no_response = np.empty((0, self.nobs))
 
     def fit(self, y: Array, at: Array | None = None) -> Paths:
         """Estimate the paths of (series, n) responses at sorted times `at`."""
-        at = self.design.times if at is None else at
+        at = self.times if at is None else at
         level, slope = np.empty((2, self.width, len(y), len(at)))
         to_x = self.design.basis.T
         for system in self._equations.systems(y, at):
@@ -53,8 +50,8 @@ class LocalLinear:
     def smooth_with_leverage(self, y: Array) -> tuple[Array, Array]:
         """Give H y and the diagonal of H, in one pass."""
         fitted, leverage = np.empty(y.shape), np.empty(self.nobs)
-        for system in self._equations.systems(y, self.design.times):
-            z = self.design.z[:, system.targets]
+        for system in self._equations.systems(y, self.times):
+            z = self.z[:, system.targets]
             level = system.coefficients()[: self.width]
             fitted[:, system.targets] = np.einsum("jt,jkt->kt", z, level)
             leverage[system.targets] = self.kernel.peak * system.quadratic(z)
@@ -76,14 +73,29 @@ class LocalLinear:
         """Give the (p, n) weights that turn y into the averages of its paths."""
         size = max(_LOADING_VALUES // (2 * self.width * self.nobs), 1)
         parts = [
-            self._spread(self.gain(self.design.times, columns))
+            self._spread(self.gain(self.times, columns))
             for columns in slabs(0, self.width, size)
         ]
         return np.concatenate(parts) / self.nobs
 
+    def response(self, at: Array) -> Callable[[Batch], Array]:
+        """Give the map from drawn errors to their (p, draws, targets) paths."""
+        gain = self.gain(at)
+
+        def paths(batch: Batch) -> Array:
+            windows = Windows(batch.times, at, self.bandwidth, self.kernel)
+            sums = windows.sums(batch.scores, (0, 1)).reshape(len(gain), -1, len(at))
+            return stacked.product(gain.swapaxes(0, 1), sums)
+
+        return paths
+
+    def debiased(self) -> list[tuple[float, Smoother]]:
+        """Give the jackknife."""
+        return [(2, LocalLinear(self.design, SHRINK * self.bandwidth, self.kernel)), (-1, self)]
+
     def _spread(self, loadings: Array) -> Array:
         """Send (2p, k, n) loadings on each window's sums back to observations."""
-        times, z = self.design.times, self.design.z
+        times, z = self.times, self.z
         windows = Windows(times, times, self.bandwidth, self.kernel)
         out = np.zeros(loadings.shape[1:])
         for order, part in enumerate(np.split(loadings, 2)):
@@ -100,7 +112,7 @@ class LocalLinear:
 
     @cached_property
     def _hat(self) -> Array:
-        times, z = self.design.times, self.design.z
+        times, z = self.times, self.z
         level, slope = np.split(self._influence, 2)
         windows = Windows(times, times, self.bandwidth, self.kernel)
         hat = np.zeros((self.nobs, self.nobs))

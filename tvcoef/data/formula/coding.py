@@ -18,9 +18,9 @@ import patsy.builtins
 from tvcoef._limits import CELLS, COLUMNS, VARYING
 from tvcoef._options import listing, warn
 from tvcoef._typing import Array, Indices
-from tvcoef.data.formula import Formula, Term
+from tvcoef.data.formula.parsing import Formula, Term
+from tvcoef.data.formula.values import Categories
 from tvcoef.data.frames import missing
-from tvcoef.data.values import Categories
 from tvcoef.exceptions import DataError, FormulaError, ReferenceLevelWarning
 
 Values = Mapping[str, Array | Categories]

@@ -18,7 +18,7 @@ import patsy
 import patsy.builtins
 
 from tvcoef._options import depth_of_user, listing, suggestion, whole_number
-from tvcoef.data.formula import INTERCEPT, Factor, Formula, parse
+from tvcoef.data.formula.parsing import INTERCEPT, Factor, Formula, parse
 from tvcoef.data.frames import Column, aligned, column_of, plain
 from tvcoef.exceptions import FormulaError
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from tvcoef._typing import Array, Indices
-from tvcoef.data.clocks import DAY, MONTH, Elapsed, TradingDays, lattice_step
-from tvcoef.data.timeline import Timeline, written
+from tvcoef.data.time.clocks import DAY, MONTH, Elapsed, TradingDays, lattice_step
+from tvcoef.data.time.timeline import Timeline, written
 from tvcoef.exceptions import TimeError
 
 _SECONDS = {

@@ -8,9 +8,9 @@ import pandas as pd
 
 from tvcoef._options import counted, listing, suggestion, warn
 from tvcoef._typing import Array, Indices
-from tvcoef.data.clocks import Clock, Elapsed, clock_of, lattice_step, stamps
-from tvcoef.data.dates import looks_like_date, read_times
 from tvcoef.data.frames import aligned, column_of
+from tvcoef.data.time.clocks import Clock, Elapsed, clock_of, lattice_step, stamps
+from tvcoef.data.time.dates import looks_like_date, read_times
 from tvcoef.exceptions import RowOrderWarning, TimeError
 
 

@@ -10,11 +10,11 @@ import pandas as pd
 
 from tvcoef._options import whole_number
 from tvcoef._typing import Array, Mask
-from tvcoef.data.binding import PROVIDED, RESERVED, columns_in, is_call
-from tvcoef.data.formula import Factor, Formula
+from tvcoef.data.formula.binding import PROVIDED, RESERVED, columns_in, is_call
+from tvcoef.data.formula.parsing import Factor, Formula
+from tvcoef.data.formula.values import Categories, refuse_numbers_as_text
 from tvcoef.data.frames import Column, missing, plain
-from tvcoef.data.timeline import lag_rows, where
-from tvcoef.data.values import Categories, refuse_numbers_as_text
+from tvcoef.data.time.timeline import lag_rows, where
 from tvcoef.exceptions import DataError, FormulaError, TVCoefError
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from tvcoef._typing import Array
-from tvcoef.data.dates import looks_like_date
 from tvcoef.data.frames import Column, missing
-from tvcoef.data.timeline import where
+from tvcoef.data.time.dates import looks_like_date
+from tvcoef.data.time.timeline import where
 from tvcoef.exceptions import DataError
 
 #: Statistics hold the fourth power of a response over a regressor, which must be finite.

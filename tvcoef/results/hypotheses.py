@@ -1,20 +1,19 @@
 """The outcome of a test, and the checks of what a test is asked."""
 
-import textwrap
 from dataclasses import dataclass, field
-from numbers import Integral
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
-from tvcoef._limits import DRAWS
-from tvcoef._options import checked, one_of, whole_number
-from tvcoef._typing import Array, Seed
+from tvcoef._options import checked
+from tvcoef._typing import Array
 from tvcoef.exceptions import TVCoefError
-from tvcoef.inference.calibration import critical_value, exceedance
-from tvcoef.inference.statistic import WEIGHTS, Weight
-from tvcoef.models.display import Summarised
+from tvcoef.inference.calibration import Outcome, critical_value
+from tvcoef.reporting.plots import plot_null
+from tvcoef.reporting.summaries import TestReport, summarise_test
+from tvcoef.reporting.tables import Summary
+from tvcoef.results.display import Summarised
 
 _LEVELS = {"10%": 0.10, "5%": 0.05, "1%": 0.01}
 
@@ -46,9 +45,7 @@ class HypothesisTest(Summarised):
     @property
     def pvalue(self) -> float:
         """The p-value. From draws it is at least 1 / (draws + 1)."""
-        if self.null_draws is None:
-            return float(ndtr(-self.statistic))
-        return exceedance(self.statistic, self.null_draws)
+        return Outcome(self.statistic, self.null_draws).pvalue
 
     @property
     def critical_values(self) -> dict[str, float]:
@@ -59,7 +56,7 @@ class HypothesisTest(Summarised):
             for name, level in _LEVELS.items()
         }
 
-    def summary(self) -> Any:
+    def summary(self) -> Summary:
         """Give the null hypothesis and the verdict as a table.
 
         Returns
@@ -67,9 +64,7 @@ class HypothesisTest(Summarised):
         Summary
             Printable as text, LaTeX, HTML or CSV.
         """
-        from tvcoef.reporting.summaries import summarise_test
-
-        return summarise_test(self)
+        return summarise_test(self._report)
 
     @checked
     def plot(self, *, ax: Any = None) -> Any:
@@ -84,51 +79,12 @@ class HypothesisTest(Summarised):
         -------
         matplotlib Figure
         """
-        from tvcoef.reporting.plots import plot_null
+        return plot_null(self._report, ax)
 
-        return plot_null(self, ax)
-
-
-def checked_draws(draws: Any, rng: Any) -> tuple[int, Seed]:
-    """Check the number of draws and their seed."""
-    count = whole_number("draws", draws, 1)
-    DRAWS.check(count, "This call")
-    if isinstance(rng, np.random.Generator | np.random.SeedSequence | None):
-        return count, rng
-    if isinstance(rng, Integral) and int(rng) >= 0:
-        return count, int(rng)
-    raise TVCoefError(
-        f"rng must be a seed such as 0, a numpy.random.Generator or None, not {rng!r}."
-    )
-
-
-def checked_weight(weight: Any, size: int) -> Weight:
-    """Turn a name, a matrix or a function of t into a weight for `size` restrictions."""
-    if isinstance(weight, str):
-        return one_of("weight", weight, WEIGHTS, ", a matrix or a function of t")
-    if callable(weight):
-        return lambda times: _matrices([weight(float(t)) for t in times], size)
-    matrix = _matrices([weight], size)
-    return lambda times: np.repeat(matrix, len(times), axis=-1)
-
-
-def _matrices(weights: list[Any], size: int) -> Array:
-    """Stack weights as (s, s, times); a number stands for a multiple of the identity."""
-    try:
-        stack = np.array(weights, dtype=float)
-    except (TypeError, ValueError):
-        stack = np.empty((1, 0))
-    if stack[0].size == 1:
-        stack = stack.reshape(-1, 1, 1) * np.eye(size)
-    if stack.shape[1:] == (size, size) and np.isfinite(stack).all():
-        is_symmetric = np.allclose(stack, stack.swapaxes(1, 2), atol=0)
-        lowest = np.linalg.eigvalsh(stack)[:, 0]
-        if is_symmetric and lowest.min() >= 0 and lowest.max() > 0:
-            return np.moveaxis(stack, 0, -1)
-    raise TVCoefError(
-        f"The weight must be a symmetric, positive definite {size} by {size} matrix, one "
-        f"row for each restriction, but is {textwrap.shorten(repr(weights[0]), 60)}."
-    )
+    @property
+    def _report(self) -> TestReport:
+        verdict = self.statistic, self.pvalue, self.critical_values
+        return TestReport(self.title, self.null, *verdict, self.calibration, self.null_draws)
 
 
 def checked_restriction(A: Any, a: Any, names: list[str]) -> tuple[Array, Array | None]:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tvcoef.models.display import Summarised
+from tvcoef.reporting.summaries import summarise_sensitivity
+from tvcoef.results.display import Summarised
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -53,6 +54,4 @@ class Sensitivity(Summarised):
         Summary
             Printable as text, LaTeX, HTML or CSV.
         """
-        from tvcoef.reporting.summaries import summarise_sensitivity
-
-        return summarise_sensitivity(self)
+        return summarise_sensitivity(self.params, self.bse, self.constancy, self.varying)

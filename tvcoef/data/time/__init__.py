@@ -1,0 +1,1 @@
+"""What times mean: reading them, counting them, and continuing them."""

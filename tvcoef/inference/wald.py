@@ -1,0 +1,117 @@
+"""The paper's tests: which fit answers a question, and how it is calibrated."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+from tvcoef._options import warn
+from tvcoef._typing import Array
+from tvcoef.exceptions import CovarianceWarning
+from tvcoef.inference.calibration import CALIBRATIONS, Outcome, second_look
+from tvcoef.inference.evidence import Evidence, WaldEvidence
+from tvcoef.inference.fits import Fits
+from tvcoef.inference.options import Testing, checked_weight
+from tvcoef.inference.power import Change, asymptotic_power, bootstrap_power, cycle, drift
+from tvcoef.inference.statistic import Hypothesis, involved
+from tvcoef.selection.bandwidth import GCV
+from tvcoef.selection.choice import KernelChoice
+from tvcoef.smoothing.kernel.regression import KernelRegression
+
+#: The multiples of the asymptotic answer among which the bootstrap's is sought.
+_MULTIPLES = np.geomspace(0.5, 32, 13)
+
+
+class WaldTests:
+    """Tests of A beta(t) = a by Delta_n. The columns of A must be able to vary."""
+
+    def __init__(self, fits: Fits, choice: KernelChoice, criterion: GCV) -> None:
+        self.fits, self.choice, self.criterion = fits, choice, criterion
+        self._known: dict[int, WaldEvidence] = {}
+
+    def can_test(self, rows: Array) -> bool:
+        """Tell whether the columns of A can vary."""
+        return self.fits.freeing(involved(rows)) is not None
+
+    def outcomes(
+        self, questions: Sequence[tuple[Array, Array | None]], testing: Testing
+    ) -> list[Outcome]:
+        """Test each (A, a). Those that share a fit share one set of draws."""
+        asked = [self._question(*question, testing) for question in questions]
+        outcomes: dict[int, Outcome] = {}
+        for evidence in {id(evidence): evidence for evidence, _ in asked}.values():
+            own = {i: hypothesis for i, (e, hypothesis) in enumerate(asked) if e is evidence}
+            outcomes |= dict(
+                zip(own, self._answer(evidence, [*own.values()], testing), strict=True)
+            )
+        return [outcomes[i] for i in range(len(asked))]
+
+    def power(self, rows: Array, change: Change, alpha: float, testing: Testing) -> float:
+        """Give the probability that the constancy test detects a change."""
+        question = self._question(rows, None, testing)
+        if testing.calibration == "asymptotic":
+            return asymptotic_power(drift(*question, change), alpha)
+        drawing = testing.draws, testing.rng
+        return float(bootstrap_power(*question, change, np.ones(1), alpha, *drawing)[0])
+
+    def detectable(self, rows: Array, power: float, alpha: float, testing: Testing) -> float:
+        """Give the size of the one cycle of a sine that is detected with this power."""
+        question = self._question(rows, None, testing)
+        size = float(np.sqrt((ndtri(power) - ndtri(alpha)) / drift(*question, cycle)))
+        if testing.calibration == "asymptotic":
+            return size
+        tried = size * _MULTIPLES
+        powers = bootstrap_power(*question, cycle, tried, alpha, testing.draws, testing.rng)
+        return float(np.interp(power, np.maximum.accumulate(powers), tried, right=np.inf))
+
+    def studentised(self, base: Evidence) -> WaldEvidence:
+        """Give a fit its local covariances."""
+        assert isinstance(base.regression, KernelRegression)
+        if id(base) not in self._known:
+            options = self.choice.cov_type, self.choice.tuning
+            self._known[id(base)] = WaldEvidence(base.regression, base, *options)
+        return self._known[id(base)]
+
+    def _question(
+        self, rows: Array, value: Array | None, testing: Testing
+    ) -> tuple[WaldEvidence, Hypothesis]:
+        """Find the fit in which the columns of A vary, and put the hypothesis to it."""
+        base = self.fits.freeing(involved(rows))
+        assert base is not None
+        weight = checked_weight(testing.weight, len(rows))
+        return self.studentised(base), Hypothesis(
+            rows[:, base.regression.varying], value, weight
+        )
+
+    def _answer(
+        self, evidence: WaldEvidence, hypotheses: list[Hypothesis], testing: Testing
+    ) -> list[Outcome]:
+        warn_of_repairs(evidence)
+        observed = [evidence.observed(hypothesis) for hypothesis in hypotheses]
+        null = CALIBRATIONS[testing.calibration](
+            evidence, hypotheses, testing.draws, testing.rng
+        )
+        if null is None:
+            return [Outcome(statistic, None) for statistic in observed]
+        if testing.calibration == "bootstrap" and self.choice.search:
+            for row, hypothesis in zip(null, hypotheses, strict=True):
+                columns = evidence.regression.varying.copy()
+                columns[evidence.regression.varying] = involved(hypothesis.rows)
+                if self.criterion.is_driven_by(columns, self.choice.search):
+                    row[:] = second_look(row)
+        return list(map(Outcome, observed, null))
+
+
+def warn_of_repairs(evidence: WaldEvidence) -> None:
+    """Warn if the local covariances had to be made positive definite."""
+    times = evidence.grid.times
+    design, long_run = evidence.repairs
+    if design or long_run:
+        warn(
+            CovarianceWarning(
+                f"The truncated covariances were not positive definite, and were "
+                f"repaired: M at {design:,} and Lambda at {long_run:,} of "
+                f"{len(times):,} times. The statistics may depend much on the "
+                "tuning; cov_type='prewhitened' needs no repairs."
+            )
+        )

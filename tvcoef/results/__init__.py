@@ -1,0 +1,1 @@
+"""Labels on the arrays of an analysis, and the methods that users call."""

@@ -1,0 +1,100 @@
+"""The confidence bands of a fit."""
+
+import numpy as np
+import pandas as pd
+
+from tvcoef._options import one_of, probability
+from tvcoef._typing import Seed
+from tvcoef.exceptions import TVCoefError
+from tvcoef.inference.options import checked_draws
+from tvcoef.results.fitted import Fitted
+from tvcoef.smoothing.kernel.local import SHRINK
+
+BAND_KINDS = ("simultaneous", "pointwise")
+
+
+def bands(
+    fit: Fitted,
+    alpha: float = 0.05,
+    *,
+    kind: str = "simultaneous",
+    draws: int = 1999,
+    rng: Seed = 0,
+) -> pd.DataFrame:
+    """Give confidence bands for the paths.
+
+    Parameters
+    ----------
+    alpha : float
+        One less the coverage.
+    kind : {"simultaneous", "pointwise"}
+        Whether a band holds the whole path of its coefficient, or the
+        value at any one time.
+    draws, rng
+        As for `test_constancy`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each time, and columns (name, ``"estimate"``), (name,
+        ``"lower"``) and (name, ``"upper"``). The estimate is corrected for
+        bias, so it differs a little from `paths`. A constant coefficient
+        has its confidence interval at every time.
+    """
+    one_of("kind", kind, BAND_KINDS)
+    probability("alpha", alpha)
+    sample, varying = fit.sample, fit.sample.varying
+    values = np.empty((len(varying), 3, fit.sample.nobs))
+    if not varying.all():
+        values[:] = np.column_stack([fit.analysis.params, fit.analysis.intervals(alpha)])[
+            ..., None
+        ]
+    if varying.any():
+        with fit.explaining(
+            f"Bands also fit at {SHRINK:.2f} times the bandwidth, so widen it."
+        ):
+            drawn = fit.analysis.bands(*checked_draws(draws, rng))
+        half = drawn.half_width(alpha, simultaneous=kind == "simultaneous")
+        if not np.isfinite(half).all():
+            raise TVCoefError(
+                f"Bands at alpha={alpha} need at least {int(np.ceil(1 / alpha)) - 1} "
+                f"draws, not {draws}. Raise draws."
+            )
+        for part, sign in enumerate((0, -1, 1)):
+            values[varying, part] = drawn.centre + sign * half
+    columns = pd.MultiIndex.from_product([sample.names, ["estimate", "lower", "upper"]])
+    table = values.reshape(-1, fit.sample.nobs).T
+    return pd.DataFrame(table, sample.span.times, columns, copy=False)
+
+
+def to_frame(
+    fit: Fitted,
+    alpha: float = 0.05,
+    *,
+    kind: str = "simultaneous",
+    draws: int = 1999,
+    rng: Seed = 0,
+) -> pd.DataFrame:
+    """Give the paths and bands as a tidy long frame, for other plotting tools.
+
+    Parameters
+    ----------
+    alpha, kind, draws, rng
+        As for `bands`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each time and column: `time`, `term`, `varying`, `path`,
+        and the band's `estimate`, `lower` and `upper`.
+    """
+    edges = bands(fit, alpha, kind=kind, draws=draws, rng=rng)
+    paths = fit.by_time(fit.analysis.fit.paths)
+    parts = [
+        pd.concat([paths[name].rename("path"), edges[name]], axis=1)
+        .reset_index(names="time")
+        .assign(term=name, varying=varying)
+        for name, varying in zip(paths, fit.sample.varying, strict=True)
+    ]
+    order = ["time", "term", "varying", "path", "estimate", "lower", "upper"]
+    return pd.concat(parts, ignore_index=True)[order]

@@ -1,0 +1,98 @@
+"""What results hold, and how functions of that become their methods."""
+
+import inspect
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from tvcoef._options import checked, listing
+from tvcoef._typing import Array
+from tvcoef.data.sample import Sample
+from tvcoef.data.time.timeline import written
+from tvcoef.exceptions import TimeError, TVCoefError
+from tvcoef.inference.analysis import Analysis
+from tvcoef.results.explaining import explaining
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """An analysis with the sample that labels it. `model_of` makes its kind of model."""
+
+    sample: Sample
+    analysis: Analysis
+    model_of: Callable[[Sample], Any]
+
+    def lightened(self, sample: Sample) -> "Fitted":
+        """Drop the working arrays, and take the same sample or one without data."""
+        analysis = Analysis(sample.observations, self.analysis.fit, self.analysis.lasting)
+        return replace(self, sample=sample, analysis=analysis)
+
+    def explaining(self, way_out: str = "") -> AbstractContextManager[None]:
+        """Name the columns and dates of a singular fit."""
+        choice = self.analysis.choice
+        layout = choice.layout(self.sample.observations)
+        return explaining(self.sample, layout, choice.bandwidth, way_out)
+
+    def by_time(self, values: Array) -> pd.DataFrame:
+        """Label (p, n) values."""
+        return pd.DataFrame(values.T, self.sample.span.times, self.sample.names, copy=True)
+
+    @property
+    def fitted(self) -> Array:
+        """The regressors times the paths."""
+        return np.einsum("jt,jt->t", self.sample.with_data().x, self.analysis.fit.paths)
+
+    def rows(self, terms: Any) -> Array:
+        """Give the rows of the identity that pick some terms."""
+        varying = self.sample.varying
+        if terms is None:
+            return np.eye(len(varying))[varying if varying.any() else slice(None)]
+        columns = self.sample.columns_of(terms)
+        if not columns.any():
+            raise TVCoefError(f"Name at least one of {listing(self.sample.terms, 30)}.")
+        return np.eye(len(varying))[columns]
+
+    def coefficients(self, t: Array, times: pd.Index) -> Array:
+        """Give the (p, times) coefficients, holding them beyond the ends."""
+        sample, known = self.sample, self.sample.span.t
+        t = np.clip(t, known[0], known[-1])
+        right = np.searchsorted(known, t - 1e-12)
+        values, between = self.analysis.fit.paths[:, right], known[right] - t > 1e-12
+        if not between.any() or not sample.varying.any():
+            return values
+        in_gap = between & (
+            known[right] - known[right - 1] >= 2 * self.analysis.choice.bandwidth
+        )
+        if in_gap.any():
+            row = right[in_gap][0]
+            raise TimeError(
+                f"{written(times[in_gap])[0]} lies in the gap from "
+                f"{' to '.join(written(sample.span.times[row - 1 : row + 1]))}, which is "
+                "wider than the window. Use a wider bandwidth, or times outside the gap."
+            )
+        at, back = np.unique(t[between], return_inverse=True)
+        with self.explaining("Use a wider bandwidth."):
+            values[np.ix_(sample.varying, between)] = self.analysis.paths_at(at)[:, back]
+        return values
+
+
+def method(function: Callable[Concatenate[Fitted, P], R]) -> Callable[Concatenate[Any, P], R]:
+    """Offer a function of a `Fitted` as a method of the results that hold one."""
+
+    @wraps(function)
+    def forward(self: Any, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        return function(self._fitted, *args, **kwargs)
+
+    signature = inspect.signature(function)
+    first, *rest = signature.parameters.values()
+    own = first.replace(name="self", annotation=first.empty)
+    vars(forward)["__signature__"] = signature.replace(parameters=[own, *rest])
+    return checked(forward)

@@ -1,0 +1,110 @@
+"""Handing the numbers of a fit to the plots."""
+
+from typing import Any
+
+import numpy as np
+
+from tvcoef._typing import Seed
+from tvcoef.exceptions import TVCoefError
+from tvcoef.inference.options import Testing
+from tvcoef.inference.statistic import involved
+from tvcoef.reporting import plots
+from tvcoef.reporting.plots import Canvas, PathPanel, TimeAxis
+from tvcoef.results.bands import BAND_KINDS, bands
+from tvcoef.results.fitted import Fitted
+from tvcoef.results.testing import constancy
+
+
+def plot_paths(
+    fit: Fitted,
+    terms: Any = None,
+    *,
+    alpha: float = 0.05,
+    draws: int = 1999,
+    rng: Seed = 0,
+    ax: Any = None,
+    fig: Any = None,
+    figsize: tuple[float, float] | None = None,
+) -> Any:
+    """Plot paths with both kinds of band, the constant fit and the constancy test.
+
+    Parameters
+    ----------
+    terms : str or list of str, optional
+        Terms or columns. By default the varying ones, or all if none varies.
+    alpha, draws, rng
+        As for `bands`.
+    ax : matplotlib Axes or a list of them, optional
+        Where to draw: one for each column.
+    fig : matplotlib Figure, optional
+        A figure to add the panels to.
+    figsize : tuple, optional
+        The size of a new figure, in inches.
+
+    Returns
+    -------
+    matplotlib Figure
+    """
+    sample, columns = fit.sample.with_data(), np.flatnonzero(involved(fit.rows(terms)))
+    edges = {kind: bands(fit, alpha, kind=kind, draws=draws, rng=rng) for kind in BAND_KINDS}
+    pvalues = constancy(fit, Testing(draws=draws, rng=rng))["pvalue"]
+    constants, panels = fit.analysis.least_squares(), []
+    for j in columns:
+        name, term = sample.names[j], sample.coding.terms[j]
+        own = {f"{100 * (1 - alpha):g}% {kind}": band[name] for kind, band in edges.items()}
+        path = edges["simultaneous"][name, "estimate"].to_numpy()
+        is_joint = sample.terms[term].sum() > 1
+        panels.append(PathPanel(name, path, own, constants[j], pvalues[term], is_joint))
+    return plots.plot_paths(time_axis(fit), panels, Canvas(ax, fig, figsize))
+
+
+def plot_bandwidth(fit: Fitted, *, ax: Any = None) -> Any:
+    """Plot the GCV score against the bandwidth, with the one in use marked.
+
+    Parameters
+    ----------
+    ax : matplotlib Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib Figure
+    """
+    if not fit.sample.varying.any():
+        raise TVCoefError("No coefficient varies, so there is no bandwidth to choose.")
+    with fit.explaining():
+        curve, bandwidth = fit.analysis.criterion.curve(), fit.analysis.choice.bandwidth
+    reach = fit.sample.span.reach(bandwidth)
+    return plots.plot_bandwidth(curve.bandwidths, curve.scores, bandwidth, reach, ax)
+
+
+def plot_diagnostics(
+    fit: Fitted,
+    *,
+    ax: Any = None,
+    fig: Any = None,
+    figsize: tuple[float, float] | None = None,
+) -> Any:
+    """Plot the residuals, their autocorrelation and their local volatility.
+
+    Parameters
+    ----------
+    ax, fig, figsize
+        As for `plot_paths`; there are three panels.
+
+    Returns
+    -------
+    matplotlib Figure
+    """
+    declared, canvas = fit.analysis.fits.declared, Canvas(ax, fig, figsize)
+    return plots.plot_diagnostics(
+        time_axis(fit), declared.residuals, declared.errors.scale, canvas
+    )
+
+
+def time_axis(fit: Fitted) -> TimeAxis:
+    """Give the sample's times, with a break at each gap wider than half a window."""
+    span = fit.sample.span
+    steps = np.diff(span.t)
+    widest = np.maximum(fit.analysis.choice.bandwidth / 2, 3 * np.median(steps))
+    return TimeAxis(span.times, np.flatnonzero(steps > widest))

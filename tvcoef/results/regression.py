@@ -1,0 +1,358 @@
+"""The results of a fit, as statsmodels' users know them."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict
+from functools import cached_property
+from typing import Any, ClassVar, NoReturn
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
+from statsmodels.base.wrapper import populate_wrapper
+
+from tvcoef._files import write_pickle
+from tvcoef._options import checked, is_number, probability
+from tvcoef._typing import Array, Seed
+from tvcoef.data.sample import Sample
+from tvcoef.exceptions import TVCoefError
+from tvcoef.inference.analysis import Analysis
+from tvcoef.inference.options import Testing
+from tvcoef.reporting.tables import Summary
+from tvcoef.results import bands, covariances, plotting, power, predicting, testing
+from tvcoef.results.fitted import Fitted, method
+from tvcoef.results.sensitivity import Sensitivity
+from tvcoef.results.summarising import summarise
+from tvcoef.selection.vic import default_penalty
+from tvcoef.smoothing.partial import PartialRegression
+
+
+class TVOLSResults(LikelihoodModelResults):
+    """The results of a time-varying regression.
+
+    `params`, `bse`, `tvalues`, `pvalues`, `conf_int`, `cov_params`, `t_test` and
+    `wald_test` work as in statsmodels. They have an entry for each column: a
+    constant coefficient, or the time average of a varying one.
+    """
+
+    #: Covariances come from `cov_params_default`.
+    normalized_cov_params = None
+    model: Any
+
+    def __init__(self, model: Any, fitted: Fitted) -> None:
+        super().__init__(model, fitted.analysis.params.copy())
+        del self.scale  # statsmodels sets it to 1; here it is computed on first use.
+        self._fitted = fitted
+
+    test_constancy = method(testing.test_constancy)
+    test_significance = method(testing.test_significance)
+    test_restriction = method(testing.test_restriction)
+    constancy_table = method(testing.constancy_table)
+    test_glr = method(testing.test_glr)
+    local_power = method(power.local_power)
+    detectable_change = method(power.detectable_change)
+    paths_at = method(predicting.paths_at)
+    predict = method(predicting.predict)
+    get_prediction = method(predicting.get_prediction)
+    forecast = method(predicting.forecast)
+    get_forecast = method(predicting.get_forecast)
+    plot_paths = method(plotting.plot_paths)
+    plot_bandwidth = method(plotting.plot_bandwidth)
+    plot_diagnostics = method(plotting.plot_diagnostics)
+    to_frame = method(bands.to_frame)
+    bands = method(bands.bands)
+
+    @property
+    def bandwidth(self) -> float:
+        """How far a window reaches either side, as a share of the span."""
+        return self._analysis.choice.bandwidth
+
+    @property
+    def kernel(self) -> str:
+        """The name of the kernel."""
+        return self._analysis.choice.kernel
+
+    @property
+    def method(self) -> str:
+        """How constants were estimated: "average" or "profile"."""
+        return self._analysis.choice.method
+
+    @property
+    def cov_type(self) -> str:
+        """The estimator of the local covariances."""
+        return self._analysis.choice.cov_type
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows that were used."""
+        return self._sample.nobs
+
+    @property
+    def varying(self) -> list[str]:
+        """The columns that vary, whose entries in `params` are time averages."""
+        return self._sample.named(self._sample.varying)
+
+    @property
+    def paths(self) -> pd.DataFrame:
+        """The coefficients: a row for each time, a column for each regressor."""
+        return self._fitted.by_time(self._analysis.fit.paths)
+
+    @property
+    def slopes(self) -> pd.DataFrame:
+        """The derivatives of the paths in rescaled time, which runs from 0 to 1."""
+        return self._fitted.by_time(self._analysis.fit.slopes)
+
+    @property
+    def fittedvalues(self) -> Array | None:
+        """The fitted values, in time order."""
+        return self._fitted.fitted if self._sample.has_data else None
+
+    @property
+    def resid(self) -> Array | None:
+        """The residuals, in time order."""
+        fitted = self.fittedvalues
+        return None if fitted is None else self._sample.y - fitted
+
+    @property
+    def ssr(self) -> float:
+        """The sum of squared residuals."""
+        return self._analysis.goodness.ssr
+
+    @cached_property
+    def scale(self) -> float:
+        """The mean variance of the errors: `ssr` over `df_resid`."""
+        return self.ssr / max(self.df_resid, 1e-9)
+
+    @property
+    def mse_resid(self) -> float:
+        """The same as `scale`."""
+        return self.scale
+
+    @property
+    def rsquared(self) -> float:
+        """The share of variance explained; uncentred if there is no intercept."""
+        return 1 - self.ssr / self._analysis.goodness.tss
+
+    @property
+    def rsquared_adj(self) -> float:
+        """R-squared, adjusted for the effective degrees of freedom."""
+        return float(
+            1 - self.scale * (self.nobs - self.k_constant) / self._analysis.goodness.tss
+        )
+
+    @property
+    def effective_df(self) -> float:
+        """The trace of the hat matrix."""
+        return self._analysis.goodness.trace
+
+    @property
+    def df_model(self) -> float:
+        """The trace of the hat matrix, less one if there is an intercept."""
+        return float(self.effective_df - self.k_constant)
+
+    @property
+    def df_resid(self) -> float:
+        """The number of rows less the trace of the hat matrix."""
+        return self.nobs - self.effective_df
+
+    @property
+    def vic(self) -> float:
+        """The information criterion: log `ssr`, plus n^-2/5 for each column."""
+        with np.errstate(divide="ignore"):
+            return float(np.log(self.ssr) + default_penalty(self.nobs) * len(self.params))
+
+    @property
+    def gcv(self) -> float:
+        """The dependence-corrected GCV score; comparable across bandwidths only."""
+        with self._fitted.explaining():
+            return self._analysis.gcv
+
+    @property
+    def cov_params_default(self) -> Array:
+        """The covariance of `params`, from their exact weights and the error model."""
+        return self._analysis.covariance
+
+    @checked
+    def conf_int(self, alpha: float = 0.05) -> Array:
+        """Give confidence intervals for `params`.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            A row for each entry of `params`, with its lower and upper end.
+        """
+        return self._analysis.intervals(probability("alpha", alpha))
+
+    @property
+    def llf(self) -> float:
+        """Not available: the fit maximises no likelihood."""
+        raise AttributeError("There is no likelihood. Compare models by vic.")
+
+    aic = bic = llf
+
+    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: name the contrasts in `t_test` instead."""
+        raise NotImplementedError(
+            "Pairwise tests are not available. Name each contrast, as in "
+            "t_test('C(g)[T.b] = C(g)[T.c]')."
+        )
+
+    @cached_property
+    def local_cov(self) -> covariances.LocalCovariance:
+        """The local covariances that studentise the tests."""
+        return covariances.local_cov(self._fitted)
+
+    @checked
+    def sensitivity(
+        self,
+        factors: Sequence[float] = (2 / 3, 1, 3 / 2),
+        *,
+        weight: Any = "normalizer",
+        calibration: str = "bootstrap",
+        draws: int = 1999,
+        rng: Seed = 0,
+    ) -> Sensitivity:
+        """Repeat the fit and the constancy tests at other bandwidths.
+
+        Parameters
+        ----------
+        factors : list of float
+            The multiples of the bandwidth to use.
+        weight, calibration, draws, rng
+            As for `test_constancy`.
+
+        Returns
+        -------
+        Sensitivity
+            Estimates and constancy p-values at each bandwidth.
+        """
+        multiples = np.atleast_1d(factors).tolist()
+        if not multiples or not all(is_number(f) and 0 < f < np.inf for f in multiples):
+            raise TVCoefError(
+                f"factors must be positive numbers, such as (0.5, 1, 2), not {factors!r}."
+            )
+        options: dict[str, Any] = {"kernel": self.kernel, "method": self.method}
+        options |= {"cov_type": self.cov_type, "cov_kwds": asdict(self._analysis.choice.tuning)}
+        fits = [
+            self if f == 1 else self.model.fit(bandwidth=f * self.bandwidth, **options)
+            for f in multiples
+        ]
+        return Sensitivity.of(fits, Testing.of(weight, calibration, draws, rng)._asdict())
+
+    @checked
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        *,
+        weight: Any = "normalizer",
+        calibration: str = "bootstrap",
+        draws: int = 1999,
+        rng: Seed = 0,
+    ) -> Summary:
+        """Summarise the fit: which effects matter, and which of them change.
+
+        Parameters
+        ----------
+        yname : str, optional
+            A name for the response.
+        xname : list of str, optional
+            A name for each entry of `params`.
+        title : str, optional
+            The title of the table.
+        alpha : float
+            The level of the intervals and of the notes on constancy.
+        weight, calibration, draws, rng
+            As for `test_constancy`.
+
+        Returns
+        -------
+        Summary
+            Print it, or use `as_latex`, `as_html` or `as_csv`.
+        """
+        options = Testing.of(weight, calibration, draws, rng)
+        names = title, yname, xname
+        return summarise(
+            self, self._fitted, *names, probability("alpha", alpha), options, self._notes()
+        )
+
+    def remove_data(self) -> None:
+        """Forget the data, to save space.
+
+        The paths, the default summary, predictions and forecasts keep working.
+        For that the last rows are kept, as far back as lags reach, and all rows
+        if the formula has a transform such as ``center``.
+        """
+        if self._sample.has_data:
+            self._analysis.complete()
+            with suppress(TVCoefError):
+                self.constancy_table()
+            self._fitted = self._fitted.lightened(self._sample.without_data())
+            # Other results may share the model, so this one gets its own.
+            self.model = self._fitted.model_of(self._sample)
+            self.__dict__.pop("local_cov", None)
+
+    @property
+    def default_model_infos(self) -> dict[str, Any]:
+        """Extra rows for statsmodels' `summary_col`, which mark the averages."""
+        return {"Time averages": lambda results: ", ".join(results.varying)}
+
+    @property
+    def _sample(self) -> Sample:
+        return self._fitted.sample
+
+    @property
+    def _analysis(self) -> Analysis:
+        return self._fitted.analysis
+
+    @property
+    def _regression(self) -> PartialRegression:
+        return self._analysis.regression
+
+    def _notes(self) -> list[str]:
+        """Give the notes that only this kind of model has."""
+        return []
+
+
+class TVOLSResultsWrapper(LikelihoodResultsWrapper):
+    """Puts the names of rows and columns on the arrays of the results."""
+
+    _wrap_attrs: ClassVar = {
+        **dict.fromkeys(("params", "bse", "tvalues", "pvalues"), "columns"),
+        **dict.fromkeys(("resid", "fittedvalues"), "rows"),
+    }
+
+    def __getattribute__(self, name: str) -> Any:
+        """Give None for the rows of a fit whose data were removed."""
+        if name in ("resid", "fittedvalues") and not self._sample.has_data:
+            return None
+        return super().__getattribute__(name)
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Save the results; `tvcoef.load` opens them in any later release.
+
+        Parameters
+        ----------
+        fname : str, path or file
+            Where to write.
+        remove_data : bool
+            Whether to call `remove_data` first.
+        """
+        if remove_data:
+            self.remove_data()
+        write_pickle(self, fname)
+
+
+populate_wrapper(TVOLSResultsWrapper, TVOLSResults)
+
+
+def fitted_of(results: TVOLSResults | TVOLSResultsWrapper) -> Fitted:
+    """Give what results hold to the layers that build on them."""
+    return results._fitted

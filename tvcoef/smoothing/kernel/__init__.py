@@ -1,0 +1,1 @@
+"""The local linear smoother of Zhang and Wu (2012)."""

@@ -1,0 +1,94 @@
+"""The saved form of models and results.
+
+A saved object is a call to `restore` on plain data: dicts, lists, strings,
+numbers and NumPy arrays. No class of pandas, patsy or statsmodels is in it, so
+it opens under other versions of those.
+"""
+
+import copyreg
+import pickle
+from pathlib import Path
+from typing import Any
+
+from tvcoef.exceptions import TVCoefError
+from tvcoef.inference.analysis import Analysis
+from tvcoef.models.regression import TVOLS, rebuilt, sample_of
+from tvcoef.results.autoreg import TVAutoRegResults
+from tvcoef.results.covariances import LocalCovariance
+from tvcoef.results.hypotheses import HypothesisTest
+from tvcoef.results.predicting import Prediction
+from tvcoef.results.regression import TVOLSResults, TVOLSResultsWrapper, fitted_of
+from tvcoef.results.sensitivity import Sensitivity
+from tvcoef.storage.encoding import decode, encode
+from tvcoef.storage.migrations import MIGRATIONS, keep_addresses
+from tvcoef.storage.schema import KEPT, MODELS
+
+FORMAT_VERSION = 2
+
+
+def load(fname: Any) -> Any:
+    """Open results that were saved with ``save``.
+
+    Loading a pickle runs code, so open only files that you trust.
+
+    Parameters
+    ----------
+    fname : str, path or file
+        Where to read.
+
+    Returns
+    -------
+    TVOLSResults
+    """
+    try:
+        return pickle.loads(
+            fname.read() if hasattr(fname, "read") else Path(fname).read_bytes()
+        )
+    except (pickle.UnpicklingError, EOFError) as error:
+        raise TVCoefError(
+            f"{fname} is not a saved result, or is cut short ({error}). Save it again."
+        ) from error
+
+
+def restore(saved: dict[str, Any]) -> Any:
+    """Rebuild a model or results. Saved files name this function: it must stay here."""
+    version, state = saved["format_version"], saved["state"]
+    if version > FORMAT_VERSION:
+        raise TVCoefError(
+            f"These results have format version {version}, and this release of tvcoef "
+            f"reads up to {FORMAT_VERSION}. Upgrade tvcoef."
+        )
+    for older in range(version, FORMAT_VERSION):
+        state = MIGRATIONS[older](state)
+    state, analysis = decode(state), None
+    if "fit" in state:
+        known = {KEPT[key]: value for key, value in state["kept"].items()}
+        analysis = Analysis(state["sample"].observations, state["fit"], known)
+    return rebuilt(MODELS[state["model"]], state["sample"], analysis)
+
+
+def _reduce(value: Any) -> tuple[Any, ...]:
+    model = value if isinstance(value, TVOLS) else value.model
+    kind = next(name for name, kind in MODELS.items() if isinstance(model, kind))
+    state = {"model": kind, "sample": sample_of(model)}
+    if value is not model:
+        analysis = fitted_of(value).analysis
+        known = analysis.lasting
+        kept = {key: known[name] for key, name in KEPT.items() if name in known}
+        state |= {"fit": analysis.fit, "kept": kept}
+    return restore, ({"format_version": FORMAT_VERSION, "state": encode(state)},)
+
+
+for _kind in (*MODELS.values(), TVOLSResults, TVAutoRegResults, TVOLSResultsWrapper):
+    copyreg.pickle(_kind, _reduce)
+
+# Files of release 0.1.0 name these.
+keep_addresses(
+    {
+        "tvcoef.models.storage": [restore, load],
+        "tvcoef.models.hypotheses": [HypothesisTest],
+        "tvcoef.models.predicting": [Prediction],
+        "tvcoef.models.results": [LocalCovariance, TVOLSResults, TVOLSResultsWrapper],
+        "tvcoef.models.sensitivity": [Sensitivity],
+    }
+)

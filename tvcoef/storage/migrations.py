@@ -1,0 +1,51 @@
+"""Bringing files of earlier formats up to the present one."""
+
+import sys
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any
+
+_TAGS_1 = {
+    "Clock": "numbers",
+    "Elapsed": "seconds",
+    "TradingDays": "trading days",
+    "TimeSource": "time source",
+    "Outside": "outside names",
+    "Tuning": "covariance tuning",
+}
+
+
+def _from_1(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 used the names of classes, and knew only the kernel."""
+    state = _retagged(state)
+    state["model"] = {"TVOLS": "regression", "TVAutoReg": "autoregression"}[state["model"]]
+    if "fit" in state:
+        options = state["fit"][1]
+        curves = {key: options.pop(key) for key in ("paths", "slopes")}
+        state["fit"] = "fit", {"smoother": ("kernel", options), **curves}
+        kept = {key.lstrip("_"): value for key, value in state["kept"].items()}
+        state["kept"] = {k.replace("cov_params_default", "covariance"): kept[k] for k in kept}
+    return state
+
+
+def _retagged(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _retagged(item) for key, item in value.items()}
+    if not isinstance(value, tuple):
+        return value
+    tag, contents = value
+    contents = list(map(_retagged, contents)) if tag == "tuple" else _retagged(contents)
+    return _TAGS_1.get(tag, tag.lower()), contents
+
+
+#: For each older version, a function that brings its plain state to the next.
+MIGRATIONS: dict[int, Callable[[Any], Any]] = {1: _from_1}
+
+
+def keep_addresses(addresses: dict[str, list[Any]]) -> None:
+    """Let pickle find functions and classes in the modules that once held them."""
+    for name, members in addresses.items():
+        module = sys.modules.setdefault(name, ModuleType(name))
+        vars(module).update({member.__name__: member for member in members})
+        parent, _, own = name.rpartition(".")
+        setattr(sys.modules[parent], own, module)

@@ -1,0 +1,65 @@
+"""The saved format: each kind of record, with the keys under which it is written.
+
+Tags and keys are the format, and never change within a version. The classes and
+attributes on their right are free to: write ``key=attribute`` after a rename.
+"""
+
+from typing import Any, NamedTuple
+
+from tvcoef.data.formula.coding import Block, Coding
+from tvcoef.data.formula.parsing import Factor, Formula, Term
+from tvcoef.data.sample import Sample
+from tvcoef.data.source import Outside, Source
+from tvcoef.data.time import clocks
+from tvcoef.data.time.timeline import Timeline, TimeSource
+from tvcoef.dependence.covariance import Tuning
+from tvcoef.inference.analysis import Fit, Goodness
+from tvcoef.inference.prediction import Uncertainty
+from tvcoef.models.autoreg import TVAutoReg
+from tvcoef.models.regression import TVOLS
+from tvcoef.selection.bandwidth import Search
+from tvcoef.selection.choice import KernelChoice
+
+
+class Record(NamedTuple):
+    """A class, and the attribute that each saved key stands for."""
+
+    kind: Any
+    attributes: dict[str, str]
+
+
+def _record(kind: Any, keys: str = "") -> Record:
+    return Record(kind, {key.split("=")[0]: key.split("=")[-1] for key in keys.split()})
+
+
+MODELS: dict[str, type[TVOLS]] = {"autoregression": TVAutoReg, "regression": TVOLS}
+
+RECORDS = {
+    "numbers": _record(clocks.Clock),
+    "seconds": _record(clocks.Elapsed, "origin local"),
+    "days": _record(clocks.Days, "hour"),
+    "trading days": _record(clocks.TradingDays, "hour weekmask calendar_days"),
+    "months": _record(clocks.Months, "hour at_end"),
+    "time source": _record(TimeSource, "kind name"),
+    "timeline": _record(Timeline, "source times clock positions step"),
+    "factor": _record(Factor, "name code"),
+    "term": _record(Term, "name factors varying"),
+    "formula": _record(Formula, "response terms text"),
+    "block": _record(Block, "factors contrasts"),
+    "coding": _record(Coding, "names terms blocks levels"),
+    "outside names": _record(Outside, "live saved"),
+    "source": _record(Source, "columns timeline labels places n_given n_chosen outside start"),
+    "sample": _record(
+        Sample, "formula source coding rows y x last intercept spans_constant labelled"
+    ),
+    "search": _record(Search, "bandwidths scores"),
+    "covariance tuning": _record(Tuning, "lags design_bandwidth long_run_bandwidth"),
+    "kernel": _record(KernelChoice, "bandwidth chosen_by search kernel method cov_type tuning"),
+    "fit": _record(Fit, "smoother=choice paths slopes"),
+    "goodness": _record(Goodness, "ssr tss trace"),
+    "uncertainty": _record(Uncertainty, "times covariances scales shocks"),
+}
+TAGS = {record.kind: tag for tag, record in RECORDS.items()}
+
+#: The saved key of each value that an analysis keeps.
+KEPT = _record(None, "goodness gcv covariance tables persistence uncertainty").attributes
