@@ -35,7 +35,7 @@ def test_paths_with_bands_dates_and_the_test(data, index):
     res = fit(data.set_axis(index))
     (ax,) = res.plot_paths(draws=99).axes
     path, constant, zero = heights(ax)
-    assert_allclose(path, res.bands(draws=99)["x2", "estimate"])
+    assert_allclose(path, res.paths["x2"])
     assert_allclose(constant, np.linalg.lstsq(design(data), data["y"], rcond=None)[0][2])
     assert not zero.any()
     for drawn, kind in zip(ax.collections, ("simultaneous", "pointwise"), strict=True):

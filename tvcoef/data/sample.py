@@ -114,7 +114,9 @@ class Sample:
     def observations(self) -> Observations:
         """The plain arrays that the lower layers work on."""
         flags = self.intercept, self.spans_constant
-        return Observations(self.y, self.x, self.span.t, self.varying, *flags)
+        return Observations(
+            self.y, self.x, self.span.t, self.varying, *flags, self.span.seasons
+        )
 
     @property
     def nobs(self) -> int:

@@ -16,6 +16,8 @@ MAX_DRIFT = 3
 #: needs: each lag is too weak to be chosen alone, but together they matter.
 TAIL_DECAYS = (0.6, 0.75, 0.87)
 _NEGLIGIBLE_WEIGHT = 0.01
+#: The filter is stored as rows times lags, which limits the seasons of a long series.
+_FILTER_VALUES = 30_000_000
 
 
 @dataclass(frozen=True)
@@ -32,8 +34,10 @@ class Autoregression:
     coefficients: Array
 
     @classmethod
-    def select(cls, series: Array, times: Array) -> "Autoregression":
-        """Fit one series, choosing the lags, the tail and the drift by BIC.
+    def select(
+        cls, series: Array, times: Array, seasons: tuple[int, ...] = ()
+    ) -> "Autoregression":
+        """Fit one series, choosing the lags, the tail, the seasons and the drift by BIC.
 
         Idle lags are dropped, because each adds noise to the sum of the
         coefficients, which decides how far the errors can wander.
@@ -44,10 +48,11 @@ class Autoregression:
             return cls(times, np.empty((0, 0)), np.empty(0))
         tails = np.power.outer(TAIL_DECAYS, np.arange(reach))
         tails[(tails < _NEGLIGIBLE_WEIGHT) | (reach < 4)] = 0
-        shapes = np.vstack([np.eye(reach), tails])
+        shapes = _with_seasons(np.vstack([np.eye(reach), tails]), seasons, nobs)
         gram = cls(times, shapes, np.zeros(len(shapes) + MAX_DRIFT))._gram(series[None])
         used = _best_nested(gram, reach, nobs)
-        used = _drop_lags(gram, _add_lags(gram, used, reach, nobs), reach, nobs)
+        used = _add_lags(gram, used, shapes, reach, nobs)
+        used = _drop_lags(gram, used, reach, nobs)
         shapes = shapes[[j for j in used if j < len(shapes)]]
         order = np.flatnonzero(shapes.any(axis=0)).max(initial=-1) + 1
         coefficients = _solve(gram, used)
@@ -77,21 +82,24 @@ class Autoregression:
         cap = max(1 - 5 / len(self.times), 0.95)
         own, drift = np.split(coefficients, [len(self.shapes)])
         step = 1e-3
-        while largest_root(own @ self.shapes) > cap:
+        while not _is_stable(own @ self.shapes, cap):
             own, step = (1 - step) * own, min(1.3 * step, 0.5)
         if len(drift):
             shifts = legvander(np.linspace(-1, 1, 9), len(drift))[:, 1:] @ drift
             shifts = np.outer(shifts, self.shapes[0])
-            while largest_root(own @ self.shapes + shifts).max() > cap + 1e-4:
+            while not _is_stable(own @ self.shapes + shifts, cap + 1e-4):
                 shifts, drift = 0.9 * shifts, 0.9 * drift
         return replace(self, coefficients=np.concatenate([own, drift]))
 
-    def whiten(self, series: Array) -> Array:
-        """Turn (..., n) values into their innovations."""
+    def whiten(self, series: Array, transposed: bool = False) -> Array:
+        """Turn (..., n) values into their innovations, or apply the transpose of that."""
         innovations = series.copy()
         for lag in np.flatnonzero(self.shapes.any(axis=0)) + 1:
             slope = self._first_slope if lag == 1 else self._polynomial[lag - 1]
-            innovations[..., lag:] -= slope * series[..., :-lag]
+            if transposed:
+                innovations[..., :-lag] -= slope * series[..., lag:]
+            else:
+                innovations[..., lag:] -= slope * series[..., :-lag]
         return innovations
 
     def colour(self, innovations: Array, transposed: bool = False) -> Array:
@@ -139,6 +147,31 @@ class Autoregression:
         return gram + 1e-10 * (gram[-1, -1] + 1) * np.eye(size)
 
 
+def _with_seasons(shapes: Array, seasons: tuple[int, ...], nobs: int) -> Array:
+    """Add each season's lag, the lag after it, and a tail of seasons for a slow pattern."""
+    longest, rows = min(nobs // 4, _FILTER_VALUES // nobs), []
+    for season in (s for s in seasons if s < longest):
+        rows += [{season: 1.0}, {season + 1: -1.0}]
+        if 4 * season <= min(longest, 100):
+            rows.append({j * season: 0.7**j for j in range(1, 5)})
+    order = max([shapes.shape[1], *map(max, rows)])
+    extended = np.zeros((len(shapes) + len(rows), order))
+    extended[: len(shapes), : shapes.shape[1]] = shapes
+    for row, weights in zip(extended[len(shapes) :], rows, strict=True):
+        row[np.array(list(weights)) - 1] = list(weights.values())
+    return extended
+
+
+def _is_stable(lags: Array, cap: float) -> bool:
+    """Tell whether the roots lie within `cap`, or the coefficients could grow by it.
+
+    A seasonal lag has roots near one even when its coefficient is moderate.
+    """
+    if np.abs(lags).sum(axis=-1).max() <= cap:
+        return True
+    return bool(largest_root(lags).max() <= cap or largest_root(lags / cap).max() <= 1)
+
+
 def _solve(gram: Array, used: list[int]) -> Array:
     """Regress the last variable of a Gram matrix on some of the others."""
     return np.linalg.solve(gram[np.ix_(used, used)], gram[used, -1])
@@ -147,13 +180,13 @@ def _solve(gram: Array, used: list[int]) -> Array:
 def _best_nested(gram: Array, reach: int, nobs: int) -> list[int]:
     """Minimise BIC over the order, the tail and the degree of drift.
 
-    The variables of `gram` are the lags, the tails, the drift and the series.
+    The variables of `gram` are the lags, the tails, the seasons, the drift and the series.
     """
     best: tuple[float, list[int]] = (nobs * np.log(gram[-1, -1]), [])
-    first_drift = reach + len(TAIL_DECAYS)
+    first_drift = len(gram) - 1 - MAX_DRIFT
     longest = min(int(np.ceil(2 * nobs**0.25)), reach)
     for degree in range(MAX_DRIFT + 1):
-        for tail in ([], *([j] for j in range(reach, first_drift))):
+        for tail in ([], *([j] for j in range(reach, reach + len(TAIL_DECAYS)))):
             extra = [*tail, *range(first_drift, first_drift + degree)]
             order = [*extra, *range(longest), -1]
             explained = np.linalg.cholesky(gram[np.ix_(order, order)])[-1] ** 2
@@ -166,16 +199,20 @@ def _best_nested(gram: Array, reach: int, nobs: int) -> list[int]:
     return best[1]
 
 
-def _add_lags(gram: Array, used: list[int], reach: int, nobs: int) -> list[int]:
-    """Add positive seasonal lags one at a time, at BIC's price plus the search's."""
+def _add_lags(gram: Array, used: list[int], shapes: Array, reach: int, nobs: int) -> list[int]:
+    """Add positive shapes one at a time: seasons at BIC's price, other lags at more."""
     longest = min(int(np.ceil(3 * nobs**0.25)), reach)
-    while unused := [j for j in range(1, longest) if j not in used]:
+    prices = dict.fromkeys(range(1, longest), np.log(nobs * longest))
+    prices |= dict.fromkeys(range(reach + len(TAIL_DECAYS), len(shapes)), np.log(nobs))
+    while unused := [j for j in prices if j not in used]:
         base = used or [0]
         left = gram - gram[:, base] @ np.linalg.solve(gram[np.ix_(base, base)], gram[base])
-        shares = np.maximum(left[unused, -1], 0) ** 2 / left[unused, unused] / left[-1, -1]
-        if -nobs * np.log1p(-min(shares.max(), 1 - 1e-12)) < np.log(nobs * longest):
+        own = np.maximum(left[unused, unused], 1e-6 * gram[unused, unused])
+        shares = np.maximum(left[unused, -1], 0) ** 2 / own / left[-1, -1]
+        gains = -nobs * np.log1p(-np.minimum(shares, 1 - 1e-12)) - [prices[j] for j in unused]
+        if gains.max() < 0:
             break
-        used = sorted([*base, unused[shares.argmax()]])
+        used = sorted([*base, unused[gains.argmax()]])
     return used
 
 

@@ -24,6 +24,8 @@ class CovarianceEstimator(ABC):
     """Estimates M(t), Lambda(t) and Xi(t), tuned once on the real residuals."""
 
     name: ClassVar[str]
+    #: In a statistic, a local variance counts as at least this share of the mean one.
+    floor: ClassVar[float] = 0
     lags: int
     design_bandwidth: float
     long_run_bandwidth: float

@@ -9,6 +9,7 @@ from tvcoef._typing import Array
 from tvcoef.dependence.covariance import CovarianceEstimator, Tuning
 from tvcoef.dependence.error_model import rule_bandwidth
 from tvcoef.smoothing import stacked
+from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.kernel.local import LocalLinear, influence
 from tvcoef.smoothing.kernel.systems import Equations
 
@@ -23,6 +24,7 @@ class Prewhitened(CovarianceEstimator):
     """
 
     name = "prewhitened"
+    floor = 0.02
 
     def __init__(self, smoother: LocalLinear, residuals: Array, tuning: Tuning) -> None:
         super().__init__(smoother, residuals, tuning)
@@ -46,11 +48,31 @@ class Prewhitened(CovarianceEstimator):
     def sandwich(self, residuals: Array, at: Array, rows: Array) -> Array:
         """Give A Xi(t) A' from the scores that A involves."""
         used = rows.any(axis=0)
-        blocks = np.empty((used.sum(), *residuals.shape))
-        for block, loading in zip(blocks, self._score_loadings[used], strict=True):
+        return self._sandwich(self._score_loadings[used], residuals, at, rows[:, used])
+
+    def redrawn_sandwich(self, x: Array, residuals: Array, grid: Grid, rows: Array) -> Array:
+        """Give A Xi(t) A' where each series has its own design, in (p, series, n)."""
+        used, basis = rows.any(axis=0), self.regressors.basis
+        z = stacked.transform(basis, x)
+        factor = stacked.cholesky(
+            self._windows(grid.times, self.design_bandwidth).mean_outer(z)
+        )
+        units = np.broadcast_to(
+            basis[:, used, None, None], (len(z), used.sum(), *factor.shape[2:])
+        )
+        inverse = stacked.backward(factor, stacked.forward(factor, units))
+        times = self.regressors.times
+        loadings = np.sum(
+            [grid.interpolate(a, times) * b for a, b in zip(inverse, z, strict=True)], 0
+        )
+        return self._sandwich(loadings, residuals, grid.times, rows[:, used])
+
+    def _sandwich(self, loadings: Array, residuals: Array, at: Array, rows: Array) -> Array:
+        blocks = np.empty((len(loadings), *residuals.shape))
+        for block, loading in zip(blocks, loadings, strict=True):
             block[:] = self._block_sums(loading * residuals)
         covariance = self._windows(at, self.long_run_bandwidth).mean_outer(blocks)
-        return stacked.congruence(rows[:, used], covariance)
+        return stacked.congruence(rows, covariance)
 
     def _block_sums(self, scores: Array) -> Array:
         """Give centred block sums whose mean square is the long-run variance."""

@@ -1,5 +1,6 @@
 """One fit, and all that is ever worked out about it."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import astuple, dataclass
@@ -14,25 +15,44 @@ from tvcoef._typing import Array, Mask, Seed
 from tvcoef.dependence.error_model import ErrorModel
 from tvcoef.exceptions import DataError, TVCoefError
 from tvcoef.inference.bands import Bands
+from tvcoef.inference.cautions import find_cautions
 from tvcoef.inference.fits import Fits
 from tvcoef.inference.options import Testing
 from tvcoef.inference.prediction import Uncertainty
-from tvcoef.inference.wald import WaldTests
-from tvcoef.selection.bandwidth import GCV
-from tvcoef.selection.choice import KernelChoice
+from tvcoef.inference.regeneration import DOUBT, Process
+from tvcoef.inference.score import ScoreTests
+from tvcoef.inference.wald import WaldTests, is_our_recipe
+from tvcoef.selection.bandwidth import GCV, finer_pilot
+from tvcoef.selection.choice import Choice
+from tvcoef.selection.kernel import KernelChoice
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.partial import PartialRegression
-from tvcoef.smoothing.rank import whitener
+from tvcoef.smoothing.penalized.regression import equivalent_bandwidth
 
 #: Costly values that are saved with the results, and outlive the data.
-LASTING = ("goodness", "gcv", "covariance", "tables", "persistence", "uncertainty")
+LASTING = (
+    "goodness",
+    "gcv",
+    "covariance",
+    "tables",
+    "persistence",
+    "uncertainty",
+    "edf",
+    "bias",
+    "cautions",
+)
+KERNEL_ONLY = (
+    "This belongs to smoother='kernel'. A penalised fit has no window: each path has its "
+    "own smoothness, which edf reports, and its tests are score tests."
+)
+_MOST_FREED = 24
 
 
 @dataclass(frozen=True)
 class Fit:
     """A choice of smoothness, and the (p, n) paths and slopes that it gave."""
 
-    choice: KernelChoice
+    choice: Choice
     paths: Array
     slopes: Array
 
@@ -61,6 +81,15 @@ class Analysis:
         self._bands: dict[tuple[int, Seed], Bands] = {}
         vars(self).update(known)
 
+    @classmethod
+    def of(
+        cls, data: Observations, choice: Choice, regression: PartialRegression, **known: Any
+    ) -> "Analysis":
+        """Estimate the paths."""
+        return cls(
+            data, Fit(choice, *regression.estimate(data.y)), known | {"regression": regression}
+        )
+
     @property
     def data(self) -> Observations:
         """The observations, which must still be there."""
@@ -84,10 +113,30 @@ class Analysis:
         """The estimator of the declared model."""
         return self.choice.regression(self.data)
 
+    @property
+    def kernel(self) -> KernelChoice:
+        """The tuning of the kernel, for what only that smoother has."""
+        if not isinstance(self.choice, KernelChoice):
+            raise TVCoefError(KERNEL_ONLY)
+        return self.choice
+
+    @cached_property
+    def edf(self) -> Array:
+        """The degrees of freedom of each column."""
+        return self.regression.edf
+
+    @property
+    def bandwidth(self) -> float:
+        """The share of the span over which the roughest path can turn."""
+        if isinstance(self.choice, KernelChoice):
+            return self.choice.bandwidth
+        return equivalent_bandwidth(self.edf)
+
     @cached_property
     def criterion(self) -> GCV:
         """The criterion of the bandwidth."""
-        return GCV(self.choice.layout(self.data), self.data.y)
+        layout = self.kernel.layout(self.data)
+        return GCV(layout, self.data, finer_pilot(layout, self.data))
 
     @cached_property
     def goodness(self) -> Goodness:
@@ -99,11 +148,11 @@ class Analysis:
     @cached_property
     def gcv(self) -> float:
         """The GCV score at the bandwidth in use."""
-        if self.choice.search:
-            return float(self.choice.search.scores.min())
+        if self.kernel.search:
+            return float(self.kernel.search.scores.min())
         if not self.varying.any():
             return self.goodness.ssr / self.nobs / (1 - self.goodness.trace / self.nobs) ** 2
-        return self.criterion(self.choice.bandwidth)
+        return self.criterion(self.bandwidth)
 
     @cached_property
     def fits(self) -> Fits:
@@ -126,12 +175,39 @@ class Analysis:
     @cached_property
     def covariance(self) -> Array:
         """The covariance of `params`, from their exact weights and the error model."""
-        return self.errors.covariance(self.regression.param_weights())
+        weights = self.regression.param_weights()
+        unknown = np.column_stack([self.regression.leakage(weights, True), DOUBT * self.bias])
+        return (
+            self.errors.covariance(
+                weights * self.errors.widening(weights, self.regression.leverage)[:, None]
+            )
+            + unknown @ unknown.T
+        )
+
+    @cached_property
+    def process(self) -> Process | None:
+        """The process behind the fit, if lags of the response are among the columns."""
+        feedback = self.fits.feedback
+        return None if feedback is None else Process.behind(feedback, self.regression)
+
+    @cached_property
+    def bias(self) -> Array:
+        """The bias of `params` that comes from lags of the response."""
+        return (
+            np.zeros(len(self.params))
+            if self.process is None
+            else self.process.bias.mean(axis=1)
+        )
+
+    @cached_property
+    def cautions(self) -> dict[str, Mask]:
+        """The columns to which each caution of the summary applies."""
+        return find_cautions(self.fits, self.fit.paths)
 
     def intervals(self, alpha: float) -> Array:
         """Give the (p, 2) confidence intervals for `params`."""
         half = -ndtri(alpha / 2) * np.sqrt(self.covariance.diagonal())
-        return np.column_stack([self.params - half, self.params + half])
+        return (self.params - self.bias)[:, None] + np.column_stack([-half, half])
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
@@ -150,33 +226,71 @@ class Analysis:
         The Dickey-Fuller test with a trend rejects at 5% once n (1 - rho) exceeds
         22. Each further window that is fitted makes a random walk look tamer.
         """
-        windows = 1 / self.choice.bandwidth if self.varying.any() else 0
+        windows = 1 / self.bandwidth if self.varying.any() else 0
         distance = self.nobs * (1 - self.persistence)
         return self.persistence > 0.75 and distance < 22 + 3 * windows
 
     @cached_property
     def wald(self) -> WaldTests:
         """The paper's tests."""
-        return WaldTests(self.fits, self.choice, self.criterion)
+        return WaldTests(self.fits, self.kernel, self.criterion if self.kernel.search else None)
+
+    def tests(self, testing: Testing) -> WaldTests | ScoreTests:
+        """Give the tests of the statistic that is asked for."""
+        if testing.under(self.choice.name).statistic == "score":
+            return ScoreTests(self.fits)
+        return self._calmed if is_our_recipe(testing, self.kernel) else self.wald
+
+    @cached_property
+    def _calmed(self) -> WaldTests:
+        fits = self.fits.calmed
+        return (
+            self.wald
+            if fits is self.fits
+            else WaldTests(fits, self.kernel, self.wald.criterion)
+        )
+
+    def regenerates(self, testing: Testing) -> bool:
+        """Tell whether the draws of a test regenerate the response."""
+        is_score = testing.under(self.choice.name).statistic == "score"
+        lags = self.cautions.get("regenerated", np.empty(0))
+        return bool(lags.any()) and (is_score or is_our_recipe(testing, self.kernel))
+
+    def tests_for(self, columns: Mask, testing: Testing) -> Testing:
+        """Leave a constant term of very many columns to the score test.
+
+        Setting them all free would take long, and leave the windows nearly empty.
+        """
+        is_wide = (columns & ~self.varying).sum() > _MOST_FREED
+        is_plain = str(testing.weight) == "normalizer" and testing.calibration == "bootstrap"
+        return testing._replace(statistic="score") if is_wide and is_plain else testing
 
     def constancy(self, terms: Mask, testing: Testing) -> Array:
         """Give the statistic and p-value of each of (terms, columns); NaN if it cannot vary."""
-        if testing.key in self.tables:
-            return self.tables[testing.key]
-        rows = [np.eye(len(columns))[columns] for columns in terms]
-        testable = [i for i, own in enumerate(rows) if self.wald.can_test(own)]
-        outcomes = self.wald.outcomes([(rows[i], None) for i in testable], testing)
-        table = np.full((len(terms), 2), np.nan)
-        for i, outcome in zip(testable, outcomes, strict=True):
-            table[i] = outcome.statistic, outcome.pvalue
-        if testing.key:
-            self.tables[testing.key] = table
+        key = testing.under(self.choice.name).key
+        if key in self.tables:
+            return self.tables[key]
+        table, groups = np.full((len(terms), 2), np.nan), defaultdict(list)
+        for i, columns in enumerate(terms):
+            groups[self.tests_for(columns, testing).statistic].append(i)
+        for statistic, members in groups.items():
+            tests = self.tests(testing._replace(statistic=statistic))
+            rows = {i: np.eye(len(self.params))[terms[i]] for i in members}
+            asked = {i: (own, None) for i, own in rows.items() if tests.can_test(own)}
+            for i, outcome in zip(
+                asked, tests.outcomes([*asked.values()], testing), strict=True
+            ):
+                table[i] = outcome.statistic, outcome.pvalue
+        if key:
+            self.tables[key] = table
         return table
 
     def bands(self, draws: int, rng: Seed) -> Bands:
         """Draw the bands, or reuse the last ones for another level or kind."""
         if not isinstance(rng, int) or (draws, rng) not in self._bands:
-            drawn = Bands.draw(self.regression, self.errors, self.data.y, draws, rng)
+            drawn = Bands.draw(
+                self.regression, self.errors, self.data.y, draws, rng, self.process
+            )
             self._bands = {(draws, rng if isinstance(rng, int) else None): drawn}
         return next(iter(self._bands.values()))
 
@@ -185,8 +299,3 @@ class Analysis:
         return self.regression.second_stage(self.data.y, self.params[~self.varying], at)[0][
             :, 0
         ]
-
-    def least_squares(self) -> Array:
-        """Give the coefficients of the fit in which nothing varies."""
-        basis = whitener(self.data.x)
-        return basis.T @ (basis @ self.data.x @ self.data.y) / self.nobs

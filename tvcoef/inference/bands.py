@@ -1,14 +1,16 @@
 """Confidence bands around the bias-corrected paths."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 
+from tvcoef._random import stream
 from tvcoef._typing import Array, Seed
 from tvcoef.dependence.error_model import ErrorModel
 from tvcoef.inference.calibration import critical_value
+from tvcoef.inference.regeneration import DOUBT, Process
 from tvcoef.inference.resampling import PathErrors, resampler
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.partial import PartialRegression
@@ -37,17 +39,31 @@ class Bands:
 
     @classmethod
     def draw(
-        cls, regression: PartialRegression, errors: ErrorModel, y: Array, draws: int, rng: Seed
+        cls,
+        regression: PartialRegression,
+        errors: ErrorModel,
+        y: Array,
+        draws: int,
+        rng: Seed,
+        process: Process | None,
     ) -> "Bands":
         """Scale by the smoothed error model; calibrate by studentised wild draws."""
-        generator = np.random.default_rng(rng)
+        generator = stream(rng)
         grid = Grid.coarse(regression.times, regression.bandwidth)
         terms = regression.smoother.debiased()
         parts = [(multiple, PathErrors(regression, grid, own)) for multiple, own in terms]
 
+        bias = None if process is None else process.band_bias(grid)
+
         def drawn_errors(model: ErrorModel, count: int) -> Iterator[Array]:
             for batch in resampler(regression, model).batches(count, generator):
-                yield reduce(np.add, (multiple * part(batch) for multiple, part in parts))
+                drawn = reduce(np.add, (multiple * part(batch) for multiple, part in parts))
+                drawn += regression.smoother.bias(grid.times, drawn.shape[1], generator)
+                if bias is not None:
+                    drawn += (
+                        DOUBT * bias[:, None] * generator.standard_normal((drawn.shape[1], 1))
+                    )
+                yield drawn
 
         count = max(draws // 2, _MIN_SCALE_DRAWS)
         squares = ((drawn**2).sum(axis=1) for drawn in drawn_errors(errors.smoothed, count))
@@ -63,6 +79,8 @@ class Bands:
             done += len(these)
         rest = (y - regression.constants(y[None])[:, 0] @ regression.fixed)[None]
         centre = reduce(np.add, (multiple * own.fit(rest).level for multiple, own in terms))
+        if bias is not None:
+            centre -= grid.interpolate(bias, regression.times)[:, None]
         return cls(
             regression.times, centre[:, 0], grid, scale, np.hstack(maxima), np.hstack(ratios)
         )
@@ -94,23 +112,13 @@ def _scale_noise(
     smooth, volatility = errors.smoothed, errors.volatility
     excess = (errors.shocks / smooth.shocks) ** 2 - 1
     noise = excess * rng.standard_normal((count, regression.nobs))
-    log_variance = volatility.windows.mean(noise)[None]
+    log_variance = volatility.mean(noise)[None]
     if errors.dynamics.order:
         basis = whitener(regression.smoother.x)
         weights = basis.T @ (basis @ regression.smoother.x)
 
-        def log_long_run(coefficients: Array) -> Array:
-            dynamics = errors.dynamics.with_coefficients(coefficients)
-            loadings = replace(smooth, dynamics=dynamics).loadings(weights)
-            return np.log(volatility.windows.mean(loadings**2))
-
-        # Central differences along each principal direction of sampling error.
-        fitted = errors.dynamics.coefficients
-        root = errors.dynamics.sampling_root(errors.standardised)
-        slopes = np.array(
-            [(log_long_run(fitted + d) - log_long_run(fitted - d)) / 2 for d in root.T]
-        )
-        shifts = rng.standard_normal((count, len(fitted)))
+        slopes = smooth.variance_doubt(lambda e: volatility.mean(e.loadings(weights) ** 2))
+        shifts = rng.standard_normal((count, len(slopes)))
         log_variance = log_variance + np.einsum("rd,djt->jrt", shifts, slopes)
-    half = volatility.grid.interpolate(log_variance / 2, grid.times)
+    half = volatility.grid.interpolate(np.clip(log_variance / 2, -1, 1), grid.times)
     return np.exp(np.concatenate([half, -half], axis=1))

@@ -10,13 +10,15 @@ import numpy as np
 from scipy.special import ndtr
 
 from tvcoef._progress import track
+from tvcoef._random import stream
 from tvcoef._typing import Array, Seed
 from tvcoef.dependence.covariance import Tuning
 from tvcoef.inference.evidence import Evidence, WaldEvidence
 from tvcoef.inference.resampling import DirectResampler, PathErrors, is_long, resampler
-from tvcoef.inference.statistic import WEIGHTS, Hypothesis, Statistic, Weight
+from tvcoef.inference.statistic import WEIGHTS, Hypothesis, Statistic, Weight, picks_columns
 from tvcoef.smoothing.kernel.regression import Layout
 from tvcoef.smoothing.kernels import Kernel
+from tvcoef.smoothing.observations import Observations
 
 #: Gives the (hypotheses, draws) null draws, or None for the standard normal.
 Calibration = Callable[[WaldEvidence, Sequence[Hypothesis], int, Seed], Array | None]
@@ -32,15 +34,18 @@ def bootstrap(
     In a long series the covariance estimate is all but independent of the
     paths, so a small pool of full-length estimates serves the binned draws.
     """
-    generator = np.random.default_rng(rng)
+    generator = stream(rng)
     regression, grid = evidence.regression, evidence.coarse_grid
     statistics = [evidence.statistic(h, grid) for h in hypotheses]
     path_errors = PathErrors(regression, grid)
     pools = _pools(evidence, statistics, generator) if is_long(regression) else []
+    errors, ratios = evidence.base.errors, np.ones((len(hypotheses), draws, 1))
+    if errors.dynamics.order > evidence.covariance.lags + 1 and not pools:
+        # The statistic is not studentised for lags this long, so their uncertainty counts.
+        doubts = [errors.deviation_doubt(h.rows @ regression.smoother.x) for h in hypotheses]
+        ratios = np.exp(np.multiply.outer(doubts, generator.standard_normal((draws, 1))))
     null, done = np.empty((len(hypotheses), draws)), 0
-    for batch in resampler(regression, evidence.base.errors, signs=True).batches(
-        draws, generator
-    ):
+    for batch in resampler(regression, errors, signs=True).batches(draws, generator):
         paths = path_errors(batch)
         these = np.arange(done, done + paths.shape[1])
         residuals = None if batch.errors is None else regression.residuals(batch.errors)
@@ -48,8 +53,8 @@ def bootstrap(
             if residuals is None:
                 sandwich = pools[i].take(these, axis=2, mode="wrap")
             else:
-                sandwich = statistic.sandwich(residuals)
-            deviations = statistic.deviations(paths, simulated=True)
+                sandwich = statistic.sandwich(residuals, simulated=True)
+            deviations = statistic.deviations(paths * ratios[i, these], simulated=True)
             null[i, these] = statistic(deviations, sandwich)
         done += len(these)
     return null
@@ -66,7 +71,9 @@ def _pools(
     ):
         assert batch.errors is not None
         residuals = regression.residuals(batch.errors)
-        parts.append([statistic.sandwich(residuals) for statistic in statistics])
+        parts.append(
+            [statistic.sandwich(residuals, simulated=True) for statistic in statistics]
+        )
     return [np.concatenate(pool, axis=2) for pool in zip(*parts, strict=True)]
 
 
@@ -81,7 +88,7 @@ class _Pivot:
     kernel: Kernel
     cov_type: str
     tuning: Tuning
-    rank: int
+    rows: tuple[tuple[float, ...], ...]
     estimated: bool
     weights: tuple[Weight, ...]
 
@@ -107,7 +114,7 @@ def simulation(
             kernel=regression.kernel,
             cov_type=evidence.cov_type,
             tuning=evidence.tuning,
-            rank=len(hypothesis.rows),
+            rows=tuple(map(tuple, _standard_rows(hypothesis))),
             estimated=hypothesis.value is None,
             weights=weights,
         )
@@ -115,17 +122,23 @@ def simulation(
     return np.array(null)
 
 
+def _standard_rows(hypothesis: Hypothesis) -> Array:
+    """Give A, or the first columns if it only picks some: simulated columns are all alike."""
+    rows = hypothesis.rows
+    return np.eye(*rows.shape) if picks_columns(rows) else rows
+
+
 def _simulate(pivot: _Pivot, draws: int, rng: Seed) -> Array:
-    generator = np.random.default_rng(rng)
-    value = None if pivot.estimated else np.zeros(pivot.rank)
-    hypothesis = Hypothesis(np.eye(pivot.rank, pivot.width), value, pivot.weights[0])
+    generator = stream(rng)
+    value = None if pivot.estimated else np.zeros(len(pivot.rows))
+    hypothesis = Hypothesis(np.array(pivot.rows), value, pivot.weights[0])
     varying = np.ones(pivot.width, dtype=bool)
     null = np.empty((len(pivot.weights), draws))
     for draw in track(range(draws), "Simulating"):
         sample = generator.standard_normal((pivot.width + 1, len(pivot.times)))
         layout = Layout(sample[1:], pivot.times, varying, pivot.kernel, "average")
         regression = layout.at(pivot.bandwidth)
-        base = Evidence(regression, sample[0])
+        base = Evidence(regression, Observations(sample[0], sample[1:], pivot.times, varying))
         fit = WaldEvidence(regression, base, pivot.cov_type, pivot.tuning)
         statistics = [
             fit.statistic(replace(hypothesis, weight=weight), fit.grid)

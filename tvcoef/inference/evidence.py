@@ -12,6 +12,7 @@ from tvcoef.inference.resampling import is_long
 from tvcoef.inference.statistic import Hypothesis, Statistic
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.kernel.regression import KernelRegression
+from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.partial import PartialRegression
 
 COVARIANCES: dict[str, type[CovarianceEstimator]] = {
@@ -24,17 +25,17 @@ class Evidence:
     """One response under one estimator. Each part is computed on first use."""
 
     regression: PartialRegression
-    y: Array
+    data: Observations
 
     @cached_property
     def residuals(self) -> Array:
         """The residuals of the fit."""
-        return self.regression.residuals(self.y[None])[0]
+        return self.regression.residuals(self.data.y[None])[0]
 
     @cached_property
     def errors(self) -> ErrorModel:
         """The model from which errors are simulated."""
-        return ErrorModel.fit(self.regression, self.residuals)
+        return ErrorModel.fit(self.regression, self.residuals, self.data.seasons)
 
 
 @dataclass(frozen=True)
@@ -77,8 +78,8 @@ class WaldEvidence:
     @cached_property
     def paths(self) -> Array:
         """The (varying, 1, nodes) paths on `grid`."""
-        constants = self.regression.constants(self.base.y[None])[:, 0]
-        return self.regression.second_stage(self.base.y, constants, self.grid.times).level
+        constants = self.regression.constants(self.base.data.y[None])[:, 0]
+        return self.regression.second_stage(self.base.data.y, constants, self.grid.times).level
 
     def statistic(self, hypothesis: Hypothesis, grid: Grid) -> Statistic:
         """Set up Delta_n on a grid."""

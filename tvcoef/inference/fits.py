@@ -1,12 +1,38 @@
-"""One response under its declared model, and under models that set more terms free."""
+"""One response under its declared model, and under the models that tests compare it with."""
 
+from dataclasses import dataclass, replace
 from functools import cached_property
 
-from tvcoef._typing import Mask
+import numpy as np
+from scipy.linalg import null_space
+
+from tvcoef._typing import Array, Mask
+from tvcoef.dependence.feedback import Feedback
+from tvcoef.dependence.weighting import restrained
 from tvcoef.inference.evidence import Evidence
+from tvcoef.inference.regeneration import MAX_ROWS, Process
+from tvcoef.inference.resampling import is_long
+from tvcoef.inference.statistic import involved, picks_columns
 from tvcoef.selection.choice import Choice
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.partial import PartialRegression
+
+_NOTICEABLE = 1.5
+
+
+@dataclass(frozen=True)
+class Null:
+    """The fit under A beta(t) = a, on the columns `matrix` times x.
+
+    The `tested` ones of those have the coefficients A beta. If a is given, it is
+    their `offset`, and they are not among the `fitted` columns.
+    """
+
+    evidence: Evidence
+    matrix: Array
+    tested: Mask
+    fitted: Mask
+    offset: Array
 
 
 class Fits:
@@ -16,29 +42,94 @@ class Fits:
         self, data: Observations, choice: Choice, regression: PartialRegression
     ) -> None:
         self.data, self.choice = data, choice
-        self.declared = Evidence(regression, data.y)
-        self._known: dict[bytes, Evidence | None] = {data.varying.tobytes(): self.declared}
+        self.declared = Evidence(regression, data)
+        self._known: dict[tuple[bytes, bool], Evidence] = {}
+        self._possible: dict[bytes, bool] = {}
 
     @cached_property
-    def tested(self) -> Evidence:
-        """The fit that tests start from."""
-        evidence = self.with_varying(self.choice.tested(self.data))
-        assert evidence is not None
-        return evidence
+    def tested(self) -> Mask:
+        """The columns that vary in the fit from which the paper's tests start."""
+        return self.choice.tested(self.data)
 
     @property
     def for_constants(self) -> Evidence:
         """The fit from which the constants come, whose errors therefore count."""
-        return self.tested if self.choice.method == "average" else self.declared
+        return (
+            self.with_varying(self.tested) if self.choice.method == "average" else self.declared
+        )
 
-    def freeing(self, columns: Mask) -> Evidence | None:
-        """Give the tested fit with these columns free as well; None if they cannot vary."""
-        return self.with_varying(self.tested.regression.varying | columns)
+    @cached_property
+    def calmed(self) -> "Fits":
+        """The same fits, with less weight on any rows that would decide a test alone."""
+        data = self.data
+        scale = restrained(np.ones(len(data.y)), replace(data, varying=self.tested), data.rest)
+        if scale.max() < _NOTICEABLE * scale.min():
+            return self
+        data = data.weighted(scale**-2)
+        return Fits(data, self.choice, self.choice.regression(data))
 
-    def with_varying(self, varying: Mask) -> Evidence | None:
-        """Give the fit in which just these columns vary; None if they cannot."""
+    def can_vary(self, varying: Mask) -> bool:
+        """Tell whether these columns can all vary at once."""
         key = varying.tobytes()
+        if key not in self._possible:
+            is_known = not (varying & ~self.tested).any()
+            self._possible[key] = is_known or self.choice.can_vary(self.data, varying)
+        return self._possible[key]
+
+    def with_varying(self, varying: Mask, centre: bool = True) -> Evidence:
+        """Give the fit in which just these columns vary.
+
+        Those that were declared constant are centred, or else their arbitrary zero
+        would decide what it means for the intercept, or for them, to change.
+        """
+        freed = varying & ~self.data.varying
+        if (varying == self.data.varying).all():
+            return self.declared
+        data = replace(self.data.centred(freed & centre), varying=varying)
+        key = varying.tobytes(), data.x is self.data.x
         if key not in self._known:
-            regression = self.choice.freed(self.data, varying)
-            self._known[key] = None if regression is None else Evidence(regression, self.data.y)
+            self._known[key] = Evidence(self.choice.related(data, np.ones_like(varying)), data)
         return self._known[key]
+
+    def null(self, rows: Array, value: Array | None) -> Null:
+        """Fit the declared model under A beta(t) = a."""
+        data, moved, size = self.data, involved(rows), len(self.data.x)
+        if picks_columns(rows) and value is None:
+            evidence = self.with_varying(data.varying & ~moved)
+            return Null(evidence, np.eye(size), moved, np.ones_like(moved), np.zeros(size))
+        # The columns that A leaves alone; what it leaves free of the others; and A's own.
+        lengths = np.linalg.norm(data.x[moved], axis=1)
+        scaled = rows[:, moved] / lengths
+        mixed = np.hstack([null_space(scaled), np.linalg.pinv(scaled)]).T / lengths
+        matrix = np.vstack([np.eye(size)[~moved], mixed @ np.eye(size)[moved]])
+        tested, offset = np.arange(size) >= size - len(rows), np.zeros(size)
+        offset[tested] = 0 if value is None else value
+        fitted = ~tested | (value is None)
+        varying = np.append(
+            data.varying[~moved], np.full(moved.sum(), data.varying[moved].any())
+        )
+        x, others = matrix @ data.x, data.of_columns(~moved)
+        own = replace(
+            others, y=data.y - offset @ x, x=x[fitted], varying=(varying & ~tested)[fitted]
+        )
+        return Null(
+            Evidence(self.choice.related(own, ~moved), own), matrix, tested, fitted, offset
+        )
+
+    @cached_property
+    def feedback(self) -> Feedback | None:
+        """The lags of the response among the columns, if there are any that matter."""
+        feedback = Feedback.of(self.data) if len(self.data.y) <= MAX_ROWS else None
+        return feedback if feedback and feedback.lags else None
+
+    @property
+    def regenerates(self) -> bool:
+        """Whether the draws of tests regenerate the response."""
+        return self.feedback is not None and not is_long(self.declared.regression)
+
+    def process(self, null: Null) -> Process:
+        """Give the process that regenerates the response under a null."""
+        assert self.feedback is not None
+        feedback = self.feedback.recoded(null.matrix)
+        regression = self.choice.undersmoothed(null.evidence.regression)
+        return Process.behind(feedback, regression, null.fitted, null.offset, rounds=2)

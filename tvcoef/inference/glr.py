@@ -3,6 +3,7 @@
 import numpy as np
 
 from tvcoef._progress import track
+from tvcoef._random import stream
 from tvcoef._typing import Array, Seed
 from tvcoef.smoothing.partial import PartialRegression
 from tvcoef.smoothing.running import slabs
@@ -18,7 +19,7 @@ def likelihood_ratio(
     The statistic depends on neither the constant coefficients nor the error
     variance, so standard normal responses serve as the bootstrap samples.
     """
-    generator = np.random.default_rng(rng)
+    generator = stream(rng)
     basis = np.linalg.qr(regression.x.T)[0]
 
     def statistic(responses: Array) -> Array:

@@ -21,12 +21,33 @@ class Testing(NamedTuple):
     calibration: str = "bootstrap"
     draws: int = 1999
     rng: Seed = 0
+    statistic: str | None = None
 
     @classmethod
-    def of(cls, weight: Any, calibration: str, draws: Any, rng: Any) -> "Testing":
+    def of(
+        cls, weight: Any, calibration: str, draws: Any, rng: Any, statistic: str | None = None
+    ) -> "Testing":
         """Check what a user has passed."""
         chosen = one_of("calibration", calibration, CALIBRATIONS)
-        return cls(weight, chosen, *checked_draws(draws, rng))
+        if statistic is not None:
+            one_of("statistic", statistic, ("wald", "score"))
+        return cls(weight, chosen, *checked_draws(draws, rng), statistic)
+
+    def under(self, smoother: str) -> "Testing":
+        """Settle the statistic, and check that the other options belong to it."""
+        statistic = self.statistic or ("wald" if smoother == "kernel" else "score")
+        if statistic == "wald" and smoother != "kernel":
+            raise TVCoefError(
+                "statistic='wald' needs the local covariances of smoother='kernel'. The "
+                "penalised fit has statistic='score'."
+            )
+        is_plain = isinstance(self.weight, str) and self.weight == "normalizer"
+        if statistic == "score" and not (is_plain and self.calibration == "bootstrap"):
+            raise TVCoefError(
+                "The score test takes only weight='normalizer' and calibration='bootstrap'. "
+                "The others belong to statistic='wald', under smoother='kernel'."
+            )
+        return self._replace(statistic=statistic)
 
     @property
     def key(self) -> str | None:

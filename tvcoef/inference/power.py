@@ -8,11 +8,13 @@ from scipy.special import ndtr, ndtri
 
 from tvcoef._typing import Array, Seed
 from tvcoef.inference.calibration import bootstrap, critical_value
-from tvcoef.inference.evidence import WaldEvidence
+from tvcoef.inference.evidence import Evidence, WaldEvidence
 from tvcoef.inference.statistic import Hypothesis
 
 #: Gives the (s, times) change of the tested coefficients.
 Change = Callable[[Array], Array]
+
+_MULTIPLES = np.geomspace(0.5, 32, 13)
 
 
 def cycle(t: Array) -> Array:
@@ -39,15 +41,33 @@ def bootstrap_power(
     evidence: WaldEvidence,
     hypothesis: Hypothesis,
     change: Change,
-    multiples: Array,
     alpha: float,
     draws: int,
     rng: Seed,
-) -> Array:
-    """Give the share of draws that reject once multiples of the change are added."""
-    smoother, rows = evidence.regression.smoother, hypothesis.rows
+) -> float:
+    """Give the share of draws that reject once the change is added.
+
+    What the window cannot follow stays in the residuals. There it inflates the
+    covariance, and passes for dependence, which raises the critical value.
+    """
+    regression, rows, data = evidence.regression, hypothesis.rows, evidence.base.data
+    smoother = regression.smoother
     signal = (rows @ smoother.x * change(smoother.times)).sum(axis=0)
     seen = rows @ smoother.fit(signal[None], evidence.coarse_grid.times).level[:, 0]
-    changed = [replace(hypothesis, departure=multiple * seen) for multiple in multiples]
-    null, *others = bootstrap(evidence, [hypothesis, *changed], draws, rng)
-    return np.mean(others > critical_value(null, alpha), axis=1)
+    changed = replace(
+        hypothesis, departure=seen, leftover=regression.residuals(signal[None])[0]
+    )
+    misled = replace(evidence, base=Evidence(regression, replace(data, y=data.y + signal)))
+    limit = critical_value(bootstrap(misled, [hypothesis], draws, rng), alpha)
+    return float(np.mean(bootstrap(evidence, [changed], draws, rng) > limit))
+
+
+def size_with_power(power_at: Callable[[float], float], start: float, power: float) -> float:
+    """Raise a change from `start` until it has the wanted power, if it ever does."""
+    sizes, powers = [0.0], [0.0]
+    for size in start * _MULTIPLES:
+        sizes.append(size)
+        powers.append(max(power_at(size), powers[-1]))
+        if powers[-1] >= power:
+            return float(np.interp(power, powers[-2:], sizes[-2:]))
+    return np.inf

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
+from tvcoef._random import stream
 from tvcoef._typing import Array
 from tvcoef.dependence.error_model import ErrorModel
 from tvcoef.inference.resampling import PathErrors, resampler
@@ -81,9 +82,7 @@ def _covariances(regression: PartialRegression, errors: ErrorModel, grid: Grid) 
     if not varying.any():
         return np.tile(errors.covariance(regression.constant_weights), (nodes, 1, 1))
     path_errors, total = PathErrors(regression, grid), np.zeros((nodes, *2 * varying.shape))
-    for batch in resampler(regression, errors.smoothed).batches(
-        _DRAWS, np.random.default_rng(0)
-    ):
+    for batch in resampler(regression, errors.smoothed).batches(_DRAWS, stream(0)):
         drawn = np.empty((nodes, len(varying), batch.constants.shape[1]))
         drawn[:, varying] = path_errors(batch).transpose(2, 0, 1)
         drawn[:, ~varying] = batch.constants

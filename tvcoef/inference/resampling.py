@@ -13,6 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from tvcoef._progress import track
+from tvcoef._random import signs
 from tvcoef._typing import Array
 from tvcoef.dependence.error_model import ErrorModel
 from tvcoef.smoothing.grid import Grid
@@ -66,11 +67,7 @@ class DirectResampler(Resampler):
 
     def _draw(self, count: int, rng: np.random.Generator) -> Batch:
         shape = (count, self._length)
-        noise = (
-            np.copysign(1, rng.random(shape) - 0.5)
-            if self.signs
-            else rng.standard_normal(shape)
-        )
+        noise = signs(rng, shape) if self.signs else rng.standard_normal(shape)
         errors = self.errors.simulate(noise)
         constants = self.regression.constant_weights @ errors.T
         return Batch(self.regression.times, self.z[:, None] * errors, constants, errors)

@@ -20,18 +20,25 @@ Weight = str | Callable[[Array], Array]
 class Hypothesis:
     """A beta(t) = a for all t, with A = `rows` and a = `value` or else estimated.
 
-    For power, simulated paths get an (s, nodes) `departure` from the hypothesis.
+    For power, simulated paths get an (s, nodes) `departure` from the hypothesis,
+    and simulated residuals the `leftover` of it that the smoother cannot follow.
     """
 
     rows: Array
     value: Array | None
     weight: Weight
     departure: Array | None = None
+    leftover: Array | None = None
 
 
 def involved(rows: Array) -> Mask:
     """Mark the columns that a restriction matrix involves."""
     return np.count_nonzero(rows, axis=0) > 0
+
+
+def picks_columns(rows: Array) -> bool:
+    """Tell whether each row of a restriction matrix is a row of the identity."""
+    return bool((np.count_nonzero(rows, axis=1) == 1).all() and (rows.sum(axis=1) == 1).all())
 
 
 class Statistic:
@@ -48,9 +55,20 @@ class Statistic:
         self.bandwidth = bandwidth
         self._weight = self._fixed_weight()
 
-    def sandwich(self, residuals: Array) -> Array:
+    def sandwich(self, residuals: Array, simulated: bool = False) -> Array:
         """Give A Xi(t) A' for (series, n) residuals."""
-        return self.covariance.sandwich(residuals, self.grid.times, self.hypothesis.rows)
+        if simulated and self.hypothesis.leftover is not None:
+            residuals = residuals + self.hypothesis.leftover
+        return self.floored(
+            self.covariance.sandwich(residuals, self.grid.times, self.hypothesis.rows)
+        )
+
+    def floored(self, sandwich: Array) -> Array:
+        """Keep a stretch without errors from outweighing all the rest."""
+        variances = np.einsum("ii...->i...", sandwich)
+        least = self.covariance.floor * (variances @ self.grid.shares)[..., None]
+        np.maximum(variances, least, out=variances)
+        return sandwich
 
     def deviations(self, paths: Array, simulated: bool = False) -> Array:
         """Give A beta(t) - a for (p, series, nodes) paths; simulated ones have a = 0."""

@@ -6,32 +6,45 @@ import numpy as np
 from scipy.special import ndtri
 
 from tvcoef._options import warn
-from tvcoef._typing import Array
+from tvcoef._random import stream
+from tvcoef._typing import Array, Seed
+from tvcoef.dependence.prewhitened import Prewhitened
 from tvcoef.exceptions import CovarianceWarning
 from tvcoef.inference.calibration import CALIBRATIONS, Outcome, second_look
 from tvcoef.inference.evidence import Evidence, WaldEvidence
 from tvcoef.inference.fits import Fits
 from tvcoef.inference.options import Testing, checked_weight
-from tvcoef.inference.power import Change, asymptotic_power, bootstrap_power, cycle, drift
-from tvcoef.inference.statistic import Hypothesis, involved
+from tvcoef.inference.power import (
+    Change,
+    asymptotic_power,
+    bootstrap_power,
+    cycle,
+    drift,
+    size_with_power,
+)
+from tvcoef.inference.regeneration import regenerated_draws
+from tvcoef.inference.statistic import Hypothesis, involved, picks_columns
 from tvcoef.selection.bandwidth import GCV
-from tvcoef.selection.choice import KernelChoice
+from tvcoef.selection.kernel import KernelChoice
 from tvcoef.smoothing.kernel.regression import KernelRegression
+from tvcoef.smoothing.observations import centred
 
-#: The multiples of the asymptotic answer among which the bootstrap's is sought.
-_MULTIPLES = np.geomspace(0.5, 32, 13)
+
+def is_our_recipe(testing: Testing, choice: KernelChoice) -> bool:
+    """Tell whether a test may depart from the paper: by regenerating, or by weighting rows."""
+    return testing.calibration == "bootstrap" and choice.cov_type == Prewhitened.name
 
 
 class WaldTests:
     """Tests of A beta(t) = a by Delta_n. The columns of A must be able to vary."""
 
-    def __init__(self, fits: Fits, choice: KernelChoice, criterion: GCV) -> None:
+    def __init__(self, fits: Fits, choice: KernelChoice, criterion: GCV | None) -> None:
         self.fits, self.choice, self.criterion = fits, choice, criterion
         self._known: dict[int, WaldEvidence] = {}
 
     def can_test(self, rows: Array) -> bool:
         """Tell whether the columns of A can vary."""
-        return self.fits.freeing(involved(rows)) is not None
+        return self.fits.can_vary(self.fits.tested | involved(rows))
 
     def outcomes(
         self, questions: Sequence[tuple[Array, Array | None]], testing: Testing
@@ -51,8 +64,7 @@ class WaldTests:
         question = self._question(rows, None, testing)
         if testing.calibration == "asymptotic":
             return asymptotic_power(drift(*question, change), alpha)
-        drawing = testing.draws, testing.rng
-        return float(bootstrap_power(*question, change, np.ones(1), alpha, *drawing)[0])
+        return bootstrap_power(*question, change, alpha, testing.draws, testing.rng)
 
     def detectable(self, rows: Array, power: float, alpha: float, testing: Testing) -> float:
         """Give the size of the one cycle of a sine that is detected with this power."""
@@ -60,9 +72,11 @@ class WaldTests:
         size = float(np.sqrt((ndtri(power) - ndtri(alpha)) / drift(*question, cycle)))
         if testing.calibration == "asymptotic":
             return size
-        tried = size * _MULTIPLES
-        powers = bootstrap_power(*question, cycle, tried, alpha, testing.draws, testing.rng)
-        return float(np.interp(power, np.maximum.accumulate(powers), tried, right=np.inf))
+
+        def power_at(size: float) -> float:
+            return self.power(rows, lambda t: size * cycle(t), alpha, testing)
+
+        return size_with_power(power_at, size, power)
 
     def studentised(self, base: Evidence) -> WaldEvidence:
         """Give a fit its local covariances."""
@@ -76,8 +90,8 @@ class WaldTests:
         self, rows: Array, value: Array | None, testing: Testing
     ) -> tuple[WaldEvidence, Hypothesis]:
         """Find the fit in which the columns of A vary, and put the hypothesis to it."""
-        base = self.fits.freeing(involved(rows))
-        assert base is not None
+        is_plain = value is None and picks_columns(rows)
+        base = self.fits.with_varying(self.fits.tested | involved(rows), centre=is_plain)
         weight = checked_weight(testing.weight, len(rows))
         return self.studentised(base), Hypothesis(
             rows[:, base.regression.varying], value, weight
@@ -88,18 +102,49 @@ class WaldTests:
     ) -> list[Outcome]:
         warn_of_repairs(evidence)
         observed = [evidence.observed(hypothesis) for hypothesis in hypotheses]
-        null = CALIBRATIONS[testing.calibration](
-            evidence, hypotheses, testing.draws, testing.rng
-        )
+        calibrate = CALIBRATIONS[testing.calibration]
+        if self.fits.regenerates and is_our_recipe(testing, self.choice):
+            calibrate = self._regenerated
+        null = calibrate(evidence, hypotheses, testing.draws, testing.rng)
         if null is None:
             return [Outcome(statistic, None) for statistic in observed]
-        if testing.calibration == "bootstrap" and self.choice.search:
+        if testing.calibration == "bootstrap" and self.criterion and self.choice.search:
             for row, hypothesis in zip(null, hypotheses, strict=True):
                 columns = evidence.regression.varying.copy()
                 columns[evidence.regression.varying] = involved(hypothesis.rows)
                 if self.criterion.is_driven_by(columns, self.choice.search):
                     row[:] = second_look(row)
         return list(map(Outcome, observed, null))
+
+    def _regenerated(
+        self, evidence: WaldEvidence, hypotheses: Sequence[Hypothesis], draws: int, rng: Seed
+    ) -> Array:
+        """Recompute the statistic on responses, and so on lags, drawn under each null."""
+        regression, grid, data = evidence.regression, evidence.coarse_grid, self.fits.data
+        varying, covariance, null = regression.varying, evidence.covariance, []
+        assert isinstance(covariance, Prewhitened)
+        moved = (regression.x != data.x).any(axis=1)
+        for hypothesis in hypotheses:
+            under = self.fits.null(
+                hypothesis.rows @ np.eye(len(varying))[varying], hypothesis.value
+            )
+            errors = evidence.base.errors
+            statistic, parts = evidence.statistic(hypothesis, grid), []
+            for x, y in self.fits.process(under).batches(
+                errors, regenerated_draws(draws), stream(rng)
+            ):
+                own = centred(
+                    np.tensordot(np.linalg.inv(under.matrix), x, 1), data.intercept, moved
+                )
+                paths, residuals = regression.refit(own, y, grid)
+                sandwich = covariance.redrawn_sandwich(
+                    own[varying], residuals, grid, hypothesis.rows
+                )
+                parts.append(
+                    statistic(statistic.deviations(paths[varying]), statistic.floored(sandwich))
+                )
+            null.append(np.concatenate(parts))
+        return np.array(null)
 
 
 def warn_of_repairs(evidence: WaldEvidence) -> None:

@@ -1,67 +1,139 @@
 """From the options of ``fit`` to a method, a bandwidth and estimates."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tvcoef._limits import VARYING
-from tvcoef._options import is_number, one_of, warn, whole_number
+from tvcoef._options import flag, is_number, listing, one_of, warn, whole_number
+from tvcoef._typing import Array
 from tvcoef.data.sample import Sample
 from tvcoef.dependence.covariance import Tuning
 from tvcoef.dependence.error_model import rule_bandwidth
 from tvcoef.exceptions import BandwidthWarning, TVCoefError
-from tvcoef.inference.analysis import Analysis, Fit
+from tvcoef.inference.analysis import Analysis
 from tvcoef.inference.evidence import COVARIANCES
 from tvcoef.results.explaining import explaining, smallest_in_words
-from tvcoef.selection.bandwidth import GCV, Search
-from tvcoef.selection.choice import KernelChoice
+from tvcoef.selection.bandwidth import GCV, Search, finer_pilot
+from tvcoef.selection.choice import Choice
 from tvcoef.selection.identification import automatic_method
+from tvcoef.selection.kernel import KernelChoice
+from tvcoef.selection.penalized import PenalizedChoice
+from tvcoef.selection.smoothness import MOST_COSINES
 from tvcoef.smoothing.kernel.regression import Layout, Method
 from tvcoef.smoothing.kernels import KERNELS
+from tvcoef.smoothing.observations import Observations
 
 #: Beyond this the weights are all but flat, so other units were probably meant.
 _WIDEST_EXPECTED = 2.0
+_OWN_OPTIONS = {
+    "kernel": ("bandwidth", "kernel", "method", "cov_type", "cov_kwds"),
+    "penalized": ("df", "gls"),
+}
 
 
-def estimate(
-    sample: Sample, bandwidth: Any, kernel: str, method: str, cov_type: str, cov_kwds: Any
-) -> Analysis:
-    """Settle the method, then the bandwidth, and fit."""
-    check_names(kernel, method, cov_type)
-    tuning = _tuning(sample, cov_kwds)
-    layout = layout_of(sample, kernel, "profile")
-    given = given_bandwidth(sample, layout, bandwidth)
+@dataclass(frozen=True)
+class Options:
+    """The arguments of ``fit``."""
+
+    smoother: str = "kernel"
+    bandwidth: Any = "gcv"
+    kernel: str = "epanechnikov"
+    method: str = "auto"
+    cov_type: str = "prewhitened"
+    cov_kwds: Any = None
+    df: Any = None
+    gls: bool = False
+
+    def __post_init__(self) -> None:
+        """Check what does not depend on the data."""
+        one_of("smoother", self.smoother, _OWN_OPTIONS)
+        one_of("kernel", self.kernel, KERNELS)
+        one_of("method", self.method, ("auto", "average", "profile"))
+        one_of("cov_type", self.cov_type, COVARIANCES)
+        flag("gls", self.gls)
+        for smoother, names in _OWN_OPTIONS.items():
+            for name in names if smoother != self.smoother else ():
+                if repr(getattr(self, name)) != repr(getattr(Options, name)):
+                    raise TVCoefError(
+                        f"{name}= belongs to smoother={smoother!r}. smoother="
+                        f"{self.smoother!r} takes {listing(_OWN_OPTIONS[self.smoother])}."
+                    )
+
+
+def estimate(sample: Sample, options: Options) -> Analysis:
+    """Choose the smoothness, and fit."""
+    data = sample.observations
+    if options.smoother == "kernel":
+        return _kernel_fit(sample, data, options)
+    df = given_df(sample, options.df)
+    with explaining(sample):
+        choice = PenalizedChoice.choose(data, df, options.gls)
+    return at_choice(sample, data, choice)
+
+
+def at_choice(sample: Sample, data: Observations, choice: Choice) -> Analysis:
+    """Fit at a smoothness that is settled."""
+    window = (choice.layout(data), choice.bandwidth) if isinstance(choice, KernelChoice) else ()
+    with explaining(sample, *window):
+        return Analysis.of(data, choice, choice.regression(data))
+
+
+def given_df(sample: Sample, df: Any) -> Array:
+    """Turn the `df` option into a value for each column; NaN leaves it to the data."""
+    wanted, varying = np.full(len(sample.names), np.nan), sample.named(sample.varying)
+    if is_number(df):
+        df = dict.fromkeys(varying, df)
+    if not isinstance(df, Mapping | pd.Series | None):
+        raise TVCoefError(f"df must be a dict such as {{'Intercept': 8}}, not {df!r}.")
+    most = min(sample.nobs // 2, MOST_COSINES)
+    for term, value in () if df is None else df.items():
+        columns = sample.columns_of(term)
+        if not (is_number(value) and 1 <= value <= most):
+            raise TVCoefError(
+                f"The df of {term} must lie between 1 (constant) and {most}, not {value!r}."
+            )
+        if value != 1 and (columns & ~sample.varying).any():
+            raise TVCoefError(f"{term} is constant, so it has one df. Put it in tv() first.")
+        wanted[columns & sample.varying] = value
+    return wanted
+
+
+def _kernel_fit(sample: Sample, data: Observations, options: Options) -> Analysis:
+    """Settle the method, then the bandwidth."""
+    kernel, method, tuning = options.kernel, options.method, _tuning(sample, options.cov_kwds)
+    layout = layout_of(data, kernel, "profile")
+    given = given_bandwidth(sample, layout, options.bandwidth)
+    with explaining(sample):
+        finer = finer_pilot(layout, data) if given is None else None
     if method == "auto":
-        method = automatic_method(layout, given)
+        # Windows that follow a season are too narrow for every column to vary.
+        method = (
+            "profile" if finer and not data.varying.all() else automatic_method(layout, given)
+        )
     if method == "average":
-        VARYING.check(len(sample.x), "method='average' lets every column vary, so it")
-        layout = layout_of(sample, kernel, "average")
-    chosen_by = "rule" if given is None or str(bandwidth) == "rule" else "given"
-    criterion, search = GCV(layout, sample.y), None
+        VARYING.check(len(data.x), "method='average' lets every column vary, so it")
+        layout = layout_of(data, kernel, "average")
+    chosen_by = "rule" if given is None or str(options.bandwidth) == "rule" else "given"
+    criterion, search = GCV(layout, data, finer), None
     if given is None and sample.varying.any():
         chosen_by, search = "gcv", search_bandwidth(sample, criterion)
     share = search.best if search else given or rule_bandwidth(sample.nobs)
+    choice = KernelChoice(
+        share, chosen_by, search, kernel, layout.method, options.cov_type, tuning
+    )
     with explaining(sample, layout, share):
-        regression = layout.at(share)
-        paths, slopes = regression.estimate(sample.y)
-    choice = KernelChoice(share, chosen_by, search, kernel, layout.method, cov_type, tuning)
-    known = {"criterion": criterion, "regression": regression}
-    return Analysis(sample.observations, Fit(choice, paths, slopes), known)
+        known = {"criterion": criterion} if search else {}
+        return Analysis.of(data, choice, layout.at(share), **known)
 
 
-def check_names(kernel: str, method: str, cov_type: str) -> None:
-    """Check the options that do not depend on the data."""
-    one_of("kernel", kernel, KERNELS)
-    one_of("method", method, ("auto", "average", "profile"))
-    one_of("cov_type", cov_type, COVARIANCES)
-
-
-def layout_of(sample: Sample, kernel: str, method: Method) -> Layout:
-    """Give a sample's design as the array layers take it."""
+def layout_of(data: Observations, kernel: str, method: Method) -> Layout:
+    """Give a design as the kernel fit takes it."""
     chosen = KERNELS[one_of("kernel", kernel, KERNELS)]
-    return Layout(sample.x, sample.span.t, sample.varying, chosen, method)
+    return Layout(data.x, data.times, data.varying, chosen, method)
 
 
 def search_bandwidth(sample: Sample, criterion: GCV) -> Search:

@@ -15,8 +15,8 @@ from tvcoef.data.sample import Sample
 from tvcoef.data.source import Source
 from tvcoef.data.time.timeline import TimeSource, find_times
 from tvcoef.exceptions import DataError, GroupWarning, TVCoefError
-from tvcoef.inference.options import checked_draws
-from tvcoef.models.estimation import check_names
+from tvcoef.inference.options import Testing
+from tvcoef.models.estimation import Options
 from tvcoef.models.regression import TVOLS
 from tvcoef.results.regression import TVOLSResultsWrapper, fitted_of
 
@@ -80,6 +80,10 @@ def fit_by(
     cov_kwds: Mapping[str, Any] | None = None,
     draws: int = 1999,
     rng: int = 0,
+    smoother: str = "kernel",
+    df: Mapping[str, float] | float | None = None,
+    gls: bool = False,
+    statistic: str | None = None,
 ) -> GroupResults:
     """Fit and test the same model in each group of a stacked panel.
 
@@ -95,9 +99,9 @@ def fit_by(
     n_jobs : int, optional
         The number of joblib workers; -1 for all cores. Any joblib backend can
         be used, such as Dask's.
-    bandwidth, kernel, method, cov_type, cov_kwds
-        As for `TVOLS.fit`. GCV chooses a bandwidth for each group.
-    draws : int
+    bandwidth, kernel, method, cov_type, cov_kwds, smoother, df, gls
+        As for `TVOLS.fit`. Each group's smoothness is chosen from its own data.
+    draws, statistic
         As for `TVOLSResults.test_constancy`.
     rng : int
         The seed, which every group uses.
@@ -117,17 +121,15 @@ def fit_by(
     """
     from joblib import Parallel, delayed
 
-    check_names(kernel, method, cov_type)
+    fitting = vars(Options(smoother, bandwidth, kernel, method, cov_type, cov_kwds, df, gls))
     one_of("missing", missing, ("drop", "raise"))
-    draws, seed = checked_draws(draws, rng)
-    if not isinstance(seed, int):
+    testing = Testing.of("normalizer", "bootstrap", draws, rng, statistic).under(smoother)
+    if not isinstance(testing.rng, int):
         raise TVCoefError("rng must be an integer, so that workers do not change the results.")
-    fitting = {"bandwidth": bandwidth, "kernel": kernel, "method": method}
-    fitting |= {"cov_type": cov_type, "cov_kwds": cov_kwds}
     frame = as_frame(data)
     bound, groups = bind(formula, frame, caller_names(eval_env)), _groups(frame, by)
     jobs = (
-        delayed(_fit_one)(*_part(bound, frame, time, rows), missing, fitting, draws, seed)
+        delayed(_fit_one)(*_part(bound, frame, time, rows), missing, fitting, testing)
         for rows in groups.values()
     )
     outcomes = Parallel(n_jobs, return_as="generator")(jobs)
@@ -166,8 +168,7 @@ def _fit_one(
     times: tuple[TimeSource, Any],
     missing: str,
     fitting: dict[str, Any],
-    draws: int,
-    rng: int,
+    testing: Testing,
 ) -> Any:
     """Give a group's results, table and warnings, or else a message."""
     with holding_warnings() as held:
@@ -178,7 +179,7 @@ def _fit_one(
             model = TVOLS._of(Sample.build(bound.formula, source))
             results = model.fit(**fitting)
             results.cov_params()
-            pvalues = results.constancy_table(draws=draws, rng=rng)["pvalue"]
+            pvalues = results.constancy_table(**testing._asdict())["pvalue"]
         except TVCoefError as error:
             return str(error)
         except Exception as error:

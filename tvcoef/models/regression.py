@@ -15,7 +15,7 @@ from tvcoef.data.source import Source
 from tvcoef.data.time.timeline import find_times
 from tvcoef.inference.analysis import Analysis
 from tvcoef.inference.options import Testing
-from tvcoef.models.estimation import estimate
+from tvcoef.models.estimation import Options, at_choice, estimate
 from tvcoef.models.selection import (
     Selector,
     StructureSelection,
@@ -24,6 +24,7 @@ from tvcoef.models.selection import (
 )
 from tvcoef.results.fitted import Fitted
 from tvcoef.results.regression import TVOLSResults, TVOLSResultsWrapper
+from tvcoef.selection.choice import Choice
 
 if TYPE_CHECKING:
     from datetime import timedelta
@@ -179,6 +180,9 @@ class TVOLS(Model):
         method: str = "auto",
         cov_type: str = "prewhitened",
         cov_kwds: Mapping[str, Any] | None = None,
+        smoother: str = "kernel",
+        df: Mapping[str, float] | float | None = None,
+        gls: bool = False,
     ) -> TVOLSResultsWrapper:
         """Estimate the paths and the constants. Inference waits until it is used.
 
@@ -199,22 +203,40 @@ class TVOLS(Model):
             estimator of Zhang and Wu (2012).
         cov_kwds : dict, optional
             Any of ``lags``, ``design_bandwidth`` and ``long_run_bandwidth``.
+        smoother : {"kernel", "penalized"}
+            The local linear fit of the paper, which takes the options above; or a
+            penalised fit in which each path has its own smoothness.
+        df : dict or float, optional
+            For ``"penalized"``: the degrees of freedom of some terms' paths, as in
+            ``{"Intercept": 98}``, or of all. The others are chosen from the data.
+        gls : bool
+            For ``"penalized"``: whiten by the error model. More precise, but right
+            only if the regressors never react to past errors.
 
         Returns
         -------
         TVOLSResults
             The estimates, with tests, bands, predictions and plots.
         """
-        sample = self._sample.with_data()
-        results = self._wrap(estimate(sample, bandwidth, kernel, method, cov_type, cov_kwds))
+        options = Options(smoother, bandwidth, kernel, method, cov_type, cov_kwds, df, gls)
+        results = self._wrap(estimate(self._sample.with_data(), options))
         self._warn(results)
         return results
 
     def _warn(self, results: TVOLSResultsWrapper) -> None:
         """Issue the warnings that only this kind of model has."""
 
+    @classmethod
+    def _rebuild(cls, sample: Sample, choice: Choice | None) -> Any:
+        model = cls._of(sample)
+        return (
+            model
+            if choice is None
+            else model._wrap(at_choice(sample, sample.observations, choice))
+        )
+
     def _wrap(self, analysis: Analysis) -> TVOLSResultsWrapper:
-        fitted = Fitted(self._sample, analysis, self._of)
+        fitted = Fitted(self._sample, analysis, self._rebuild)
         return TVOLSResultsWrapper(self._results_class(self, fitted))
 
     @checked
@@ -271,6 +293,7 @@ class TVOLS(Model):
         calibration: str = "bootstrap",
         draws: int = 1999,
         rng: Any = 0,
+        statistic: str | None = None,
     ) -> StructureSelection:
         """Choose the terms by VIC, then test which of them vary.
 
@@ -284,7 +307,7 @@ class TVOLS(Model):
             As for `select_variables`.
         cov_type : str
             As for `fit`.
-        weight, calibration, draws, rng
+        weight, calibration, draws, rng, statistic
             As for `TVOLSResults.test_constancy`.
 
         Returns
@@ -293,7 +316,7 @@ class TVOLS(Model):
             The formula, the model and the evidence on each term.
         """
         selector = Selector(self, bandwidth, penalty, refit, kernel)
-        testing = Testing.of(weight, calibration, draws, rng)
+        testing = Testing.of(weight, calibration, draws, rng, statistic)
         return select_structure(selector, keep, alpha, kernel, cov_type, testing)
 
 

@@ -21,7 +21,7 @@ from tvcoef.results.display import Summarised
 from tvcoef.results.explaining import explaining
 from tvcoef.results.regression import fitted_of
 from tvcoef.results.testing import constancy
-from tvcoef.selection.bandwidth import GCV
+from tvcoef.selection.bandwidth import GCV, finer_pilot
 from tvcoef.selection.identification import freest, is_identified, roomy_bandwidth
 from tvcoef.selection.vic import Criterion, FromFullFit, Ranking, Refitted, default_penalty
 from tvcoef.smoothing.kernel.regression import Layout
@@ -195,8 +195,9 @@ class Selector:
         if penalty is not None and not (is_number(penalty) and 0 <= penalty < np.inf):
             raise TVCoefError(f"penalty must be None or a number from 0 up, not {penalty!r}.")
         self.penalty = default_penalty(sample.nobs) if penalty is None else float(penalty)
+        self.data = sample.observations
         self.terms = np.array(list(sample.terms.values()))
-        declared = layout_of(sample, kernel, "profile")
+        declared = layout_of(self.data, kernel, "profile")
         self.given = given_bandwidth(sample, declared, bandwidth)
         self._declared = declared
 
@@ -209,22 +210,32 @@ class Selector:
         """Rank at the given bandwidth, or at the two-stage one of section 4.3."""
         sample, layout, bandwidth = self.sample, self.layout, self.given
         if bandwidth is None and layout.varying.any():
-            bandwidth = search_bandwidth(sample, GCV(layout, sample.y)).best
+            bandwidth = search_bandwidth(
+                sample, self._criterion(layout, np.ones_like(layout.varying))
+            ).best
             columns = self._ranked(bandwidth, rank)[1].subsets[0] @ self.terms
             if (columns & layout.varying).any() and not columns.all():
-                second = GCV(layout.of_columns(columns), sample.y).search().best
+                second = self._criterion(layout, columns).search().best
                 if second >= roomy_bandwidth(layout) and is_identified(layout, second):
                     bandwidth = second
         return self._ranked(bandwidth or rule_bandwidth(sample.nobs), rank)
 
+    def _criterion(self, layout: Layout, columns: Mask) -> GCV:
+        data = replace(self.data, varying=layout.varying)
+        layout, data = (
+            layout if columns.all() else layout.of_columns(columns),
+            data.of_columns(columns),
+        )
+        return GCV(layout, data, finer_pilot(layout, data))
+
     def _ranked(self, bandwidth: float, rank: Any) -> tuple[Criterion, Ranking]:
         sample, kind = self.sample, Refitted if self.refit else FromFullFit
         criterion = kind(
-            self.layout, sample.y, self.terms, sample.intercept, bandwidth, self.penalty
+            self.layout, self.data.y, self.terms, sample.intercept, bandwidth, self.penalty
         )
         with explaining(sample, self.layout, bandwidth):
             if self.refit:  # Fail on the full model, whose columns have names.
-                self.layout.at(bandwidth).estimate(sample.y)
+                self.layout.at(bandwidth).estimate(self.data.y)
             return criterion, rank(criterion)
 
     def fields(self, criterion: Criterion, ranking: Ranking) -> dict[str, Any]:

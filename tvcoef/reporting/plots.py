@@ -84,6 +84,8 @@ class TimeAxis(NamedTuple):
         if times.dtype.kind in "ifm":
             label = "Seconds" if times.dtype.kind == "m" else times.name or "Row"
             ax.set_xlabel(str(label), parse_math=False)
+            if times.dtype.kind != "m" and not (np.asarray(times) % 1).any():
+                ax.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
         else:
             locator = dates.AutoDateLocator(minticks=3, maxticks=9)
             ax.xaxis.set_major_locator(locator)
@@ -109,11 +111,15 @@ def plot_paths(axis: TimeAxis, panels: list[PathPanel], canvas: Canvas) -> Any:
         for (label, band), shade in zip(bands.items(), (0.15, 0.25), strict=True):
             edges = axis.curves(band["lower"], band["upper"])
             ax.fill_between(*edges, color=_MAIN, alpha=shade, linewidth=0, label=label)
-        ax.plot(*axis.curves(path), color=_MAIN, label="bias-corrected path")
+        ax.plot(*axis.curves(path), color=_MAIN, label="path")
         ax.axhline(
             constant, color=_ACCENT, linestyle="--", linewidth=1, label="constant fit (OLS)"
         )
+        # Zero is shown only if that would not squash the path.
+        low, high = ax.get_ylim()
         ax.axhline(0, color=_GREY, linewidth=0.8)
+        if min(abs(low), abs(high)) > (high - low) / 4 and low * high > 0:
+            ax.set_ylim(low, high)
         test = "constancy not testable" if np.isnan(pvalue) else f"constancy p = {pvalue:.3f}"
         test = f"joint {test}" if is_joint else test
         _title(ax, f"{name} ({test})" if len(name) < 18 else f"{name}\n({test})")
@@ -157,7 +163,7 @@ def plot_diagnostics(axis: TimeAxis, residuals: Array, deviation: Array, canvas:
     middle.axhline(0, color=_GREY, linewidth=0.8)
     middle.set_xlabel("Lag, in rows (shaded: 95% range of white noise)")
     middle.locator_params(axis="x", integer=True)
-    bottom.plot(times, deviation, color=_MAIN)
+    bottom.plot(*axis.curves(deviation), color=_MAIN)
     bottom.set_ylim(0, 1.15 * deviation.max())
     _title(top, "Residuals")
     _title(middle, "Autocorrelation of the residuals")

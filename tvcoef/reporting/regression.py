@@ -27,22 +27,38 @@ def _constants(columns: pd.DataFrame, alpha: float) -> Table:
 
 
 def _varying(columns: pd.DataFrame, tests: pd.DataFrame) -> Table:
-    rows = []
+    rows, has_edf = [], "edf" in columns
     for term, own in columns.groupby("term", sort=False):
         test: list[str] = [
             fixed(tests.loc[term, "statistic"], 2),
             fixed(tests.loc[term, "pvalue"]),
         ]
         if len(own) > 1:
-            rows.append([f"{term}, jointly", *[""] * 5, *test])
+            rows.append([f"{term}, jointly", *[""] * (5 + has_edf), *test])
             test = ["", ""]
         for row in own.itertuples():
             mean, error, low, high = (
                 number(v, 8) for v in (row.coef, row.bse, row.min, row.max)
             )
-            rows.append([row.Index, mean, error, fixed(row.pvalue), low, high, *test])
-    header = ["", "average", "std err", "P>|z|", "min", "max", "stat", "P(const)"]
-    groups = [("", 1), ("Is the average zero?", 3), ("Range", 2), ("Does it change?", 2)]
+            edf = [fixed(row.edf, 1)] if has_edf else []
+            rows.append([row.Index, mean, error, fixed(row.pvalue), low, high, *edf, *test])
+    header = [
+        "",
+        "average",
+        "std err",
+        "P>|z|",
+        "min",
+        "max",
+        *["edf"] * has_edf,
+        "stat",
+        "P(const)",
+    ]
+    groups = [
+        ("", 1),
+        ("Is the average zero?", 3),
+        ("Range", 2),
+        ("Does it change?", 2 + has_edf),
+    ]
     return Table(header, rows, "Varying coefficients", groups)
 
 

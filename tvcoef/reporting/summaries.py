@@ -117,7 +117,10 @@ def summarise_sensitivity(
     params: pd.DataFrame, bse: pd.DataFrame, constancy: pd.DataFrame, varying: list[str]
 ) -> Summary:
     """Set the fits at each bandwidth side by side."""
-    header = ["Bandwidth", *(Number(f"{b:.3g}") for b in params.columns)]
+    header = [
+        str(params.columns.name).capitalize(),
+        *(Number(f"{b:.3g}") for b in params.columns),
+    ]
     estimates = []
     for name, own in params.iterrows():
         mark = f" {_MARK}" if name in varying else ""
@@ -131,7 +134,11 @@ def summarise_sensitivity(
         Table(header, estimates, "Estimates, with standard errors in parentheses"),
         Table(header, pvalues, "Does it change? P-values of the constancy tests"),
     ]
-    return Summary("Sensitivity to the Bandwidth", tables, [_AVERAGE_NOTE] * bool(varying))
+    return Summary(
+        f"Sensitivity to the {'Bandwidth' if header[0] == 'Bandwidth' else 'Smoothness'}",
+        tables,
+        [_AVERAGE_NOTE] * bool(varying),
+    )
 
 
 def averages_row(results: Sequence[Any]) -> list[str]:

@@ -44,7 +44,8 @@ def local_cov(fit: Fitted) -> LocalCovariance:
     """Give the local covariances that studentise the tests."""
     size = len(fit.sample.names)
     LOCAL_CELLS.check(fit.sample.nobs * size**2, "local_cov")
-    evidence = fit.analysis.wald.studentised(fit.analysis.fits.tested)
+    wald = fit.analysis.wald
+    evidence = wald.studentised(wald.fits.with_varying(wald.fits.tested, centre=False))
     free, t = np.flatnonzero(evidence.regression.varying), evidence.regression.times
     if not len(free):
         raise IdentificationError("No coefficient varies here. Put a term in tv().")

@@ -13,14 +13,19 @@ from tvcoef.smoothing.rank import UnidentifiedError
 
 @contextmanager
 def explaining(
-    sample: Sample, layout: Layout, bandwidth: float | None = None, way_out: str = ""
+    sample: Sample,
+    layout: Layout | None = None,
+    bandwidth: float | None = None,
+    way_out: str = "",
 ) -> Iterator[None]:
     """Turn a singular fit into an error that names the columns and the dates."""
     try:
         yield
     except UnidentifiedError as error:
         columns = error.columns
-        if len(columns) != len(layout.x):
+        if len(columns) != len(sample.names):
+            if layout is None:
+                raise
             columns = layout.varying.copy()
             columns[layout.varying] = error.columns
         names, span = listing(sample.named(columns)), sample.span
@@ -30,7 +35,7 @@ def explaining(
                 f"{' to '.join(span.ends)}: a varying intercept, for one, already holds "
                 "any trend. Drop it, or make the varying term constant."
             ) from None
-        if not way_out:
+        if layout and not way_out:
             way_out = smallest_in_words(sample, layout) if bandwidth else ""
             if (columns & ~layout.varying).any() and layout.method == "average":
                 way_out += " Use method='profile', which does not let constants vary."

@@ -17,6 +17,8 @@ from tvcoef.data.time.timeline import written
 from tvcoef.exceptions import TimeError, TVCoefError
 from tvcoef.inference.analysis import Analysis
 from tvcoef.results.explaining import explaining
+from tvcoef.selection.choice import Choice
+from tvcoef.selection.kernel import KernelChoice
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -24,11 +26,15 @@ R = TypeVar("R")
 
 @dataclass(frozen=True)
 class Fitted:
-    """An analysis with the sample that labels it. `model_of` makes its kind of model."""
+    """An analysis with the sample that labels it.
+
+    `rebuild` gives its kind of model for a sample or, with a choice of smoothness,
+    the results at that choice.
+    """
 
     sample: Sample
     analysis: Analysis
-    model_of: Callable[[Sample], Any]
+    rebuild: Callable[[Sample, Choice | None], Any]
 
     def lightened(self, sample: Sample) -> "Fitted":
         """Drop the working arrays, and take the same sample or one without data."""
@@ -38,8 +44,11 @@ class Fitted:
     def explaining(self, way_out: str = "") -> AbstractContextManager[None]:
         """Name the columns and dates of a singular fit."""
         choice = self.analysis.choice
-        layout = choice.layout(self.sample.observations)
-        return explaining(self.sample, layout, choice.bandwidth, way_out)
+        if not isinstance(choice, KernelChoice):
+            return explaining(self.sample)
+        return explaining(
+            self.sample, choice.layout(self.sample.observations), choice.bandwidth, way_out
+        )
 
     def by_time(self, values: Array) -> pd.DataFrame:
         """Label (p, n) values."""
@@ -68,9 +77,8 @@ class Fitted:
         values, between = self.analysis.fit.paths[:, right], known[right] - t > 1e-12
         if not between.any() or not sample.varying.any():
             return values
-        in_gap = between & (
-            known[right] - known[right - 1] >= 2 * self.analysis.choice.bandwidth
-        )
+        is_windowed, steps = isinstance(self.analysis.choice, KernelChoice), np.diff(known)
+        in_gap = between & is_windowed & (steps[right - 1] >= 2 * self.analysis.bandwidth)
         if in_gap.any():
             row = right[in_gap][0]
             raise TimeError(

@@ -48,11 +48,11 @@ def plot_paths(
     sample, columns = fit.sample.with_data(), np.flatnonzero(involved(fit.rows(terms)))
     edges = {kind: bands(fit, alpha, kind=kind, draws=draws, rng=rng) for kind in BAND_KINDS}
     pvalues = constancy(fit, Testing(draws=draws, rng=rng))["pvalue"]
-    constants, panels = fit.analysis.least_squares(), []
+    constants, panels = fit.analysis.data.least_squares, []
     for j in columns:
         name, term = sample.names[j], sample.coding.terms[j]
         own = {f"{100 * (1 - alpha):g}% {kind}": band[name] for kind, band in edges.items()}
-        path = edges["simultaneous"][name, "estimate"].to_numpy()
+        path = fit.analysis.fit.paths[j]
         is_joint = sample.terms[term].sum() > 1
         panels.append(PathPanel(name, path, own, constants[j], pvalues[term], is_joint))
     return plots.plot_paths(time_axis(fit), panels, Canvas(ax, fig, figsize))
@@ -73,7 +73,7 @@ def plot_bandwidth(fit: Fitted, *, ax: Any = None) -> Any:
     if not fit.sample.varying.any():
         raise TVCoefError("No coefficient varies, so there is no bandwidth to choose.")
     with fit.explaining():
-        curve, bandwidth = fit.analysis.criterion.curve(), fit.analysis.choice.bandwidth
+        curve, bandwidth = fit.analysis.criterion.curve(), fit.analysis.bandwidth
     reach = fit.sample.span.reach(bandwidth)
     return plots.plot_bandwidth(curve.bandwidths, curve.scores, bandwidth, reach, ax)
 
@@ -97,14 +97,13 @@ def plot_diagnostics(
     matplotlib Figure
     """
     declared, canvas = fit.analysis.fits.declared, Canvas(ax, fig, figsize)
-    return plots.plot_diagnostics(
-        time_axis(fit), declared.residuals, declared.errors.scale, canvas
-    )
+    deviation = np.sqrt(declared.errors.volatility(declared.residuals**2))
+    return plots.plot_diagnostics(time_axis(fit), declared.residuals, deviation, canvas)
 
 
 def time_axis(fit: Fitted) -> TimeAxis:
     """Give the sample's times, with a break at each gap wider than half a window."""
     span = fit.sample.span
     steps = np.diff(span.t)
-    widest = np.maximum(fit.analysis.choice.bandwidth / 2, 3 * np.median(steps))
+    widest = np.maximum(fit.analysis.bandwidth / 2, 3 * np.median(steps))
     return TimeAxis(span.times, np.flatnonzero(steps > widest))

@@ -28,6 +28,7 @@ def local_power(
     calibration: str = "bootstrap",
     draws: int = 999,
     rng: Seed = 0,
+    statistic: str | None = None,
 ) -> float:
     """Give the probability that the constancy test detects a given change.
 
@@ -44,7 +45,7 @@ def local_power(
         ``"asymptotic"`` is Proposition 3.1 of Zhang and Wu (2012), which
         promises far more than samples of usual sizes give. ``"bootstrap"``
         adds the change to simulated errors and counts rejections.
-    weight, draws, rng
+    weight, draws, rng, statistic
         As for `test_constancy`.
 
     Returns
@@ -53,8 +54,8 @@ def local_power(
     """
     one_of("calibration", calibration, _CALIBRATIONS)
     alpha, rows = probability("alpha", alpha), fit.rows(term)
-    testing = Testing.of(weight, calibration, draws, rng)
-    return tests_of(fit, rows).power(rows, _change(change, len(rows)), alpha, testing)
+    testing = Testing.of(weight, calibration, draws, rng, statistic)
+    return tests_of(fit, rows, testing).power(rows, _change(change, len(rows)), alpha, testing)
 
 
 def detectable_change(
@@ -66,6 +67,7 @@ def detectable_change(
     calibration: str = "bootstrap",
     draws: int = 499,
     rng: Seed = 0,
+    statistic: str | None = None,
 ) -> pd.Series:
     """Say how large a change this sample could detect, by `local_power`.
 
@@ -75,7 +77,7 @@ def detectable_change(
         Terms or columns. By default all that can vary.
     power : float
         The wanted probability of rejecting constancy.
-    alpha, calibration, draws, rng
+    alpha, calibration, draws, rng, statistic
         As for `local_power`.
 
     Returns
@@ -87,13 +89,18 @@ def detectable_change(
     one_of("calibration", calibration, _CALIBRATIONS)
     if probability("power", power, 0.8) <= probability("alpha", alpha):
         raise TVCoefError(f"power must exceed alpha, but is {power}.")
-    testing = Testing.of("normalizer", calibration, draws, rng)
+    testing = Testing.of("normalizer", calibration, draws, rng, statistic)
     if terms is None:
         terms = [
-            name for name in fit.sample.terms if fit.analysis.wald.can_test(fit.rows(name))
+            name
+            for name in fit.sample.terms
+            if fit.analysis.tests(testing).can_test(fit.rows(name))
         ]
     rows = fit.rows(terms)
-    sizes = [tests_of(fit, row).detectable(row, power, alpha, testing) for row in rows[:, None]]
+    sizes = [
+        tests_of(fit, row, testing).detectable(row, power, alpha, testing)
+        for row in rows[:, None]
+    ]
     return pd.Series(sizes, fit.sample.named(involved(rows)), name="detectable_change")
 
 

@@ -1,10 +1,9 @@
 """The results of a fit, as statsmodels' users know them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import asdict
-from functools import cached_property
-from typing import Any, ClassVar, NoReturn
+from functools import cached_property, wraps
+from typing import Any, ClassVar, NoReturn, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,15 +15,33 @@ from tvcoef._options import checked, is_number, probability
 from tvcoef._typing import Array, Seed
 from tvcoef.data.sample import Sample
 from tvcoef.exceptions import TVCoefError
-from tvcoef.inference.analysis import Analysis
+from tvcoef.inference.analysis import KERNEL_ONLY, Analysis
 from tvcoef.inference.options import Testing
 from tvcoef.reporting.tables import Summary
 from tvcoef.results import bands, covariances, plotting, power, predicting, testing
 from tvcoef.results.fitted import Fitted, method
-from tvcoef.results.sensitivity import Sensitivity
+from tvcoef.results.sensitivity import Sensitivity, side_by_side
 from tvcoef.results.summarising import summarise
 from tvcoef.selection.vic import default_penalty
 from tvcoef.smoothing.partial import PartialRegression
+
+T = TypeVar("T")
+
+
+class _NoKernelError(TVCoefError, AttributeError):
+    """An attribute of the kernel fit was asked of a penalised one."""
+
+
+def _of_kernel(getter: Callable[[Any], T]) -> Callable[[Any], T]:
+    """Make a property absent from a penalised fit, with a message that says why."""
+
+    @wraps(getter)
+    def guarded(self: Any) -> T:
+        if self.smoother != "kernel":
+            raise _NoKernelError(f"{getter.__name__}: {KERNEL_ONLY}")
+        return getter(self)
+
+    return guarded
 
 
 class TVOLSResults(LikelihoodModelResults):
@@ -63,14 +80,26 @@ class TVOLSResults(LikelihoodModelResults):
     bands = method(bands.bands)
 
     @property
-    def bandwidth(self) -> float:
-        """How far a window reaches either side, as a share of the span."""
-        return self._analysis.choice.bandwidth
+    def smoother(self) -> str:
+        """The smoother: "kernel" or "penalized"."""
+        return self._analysis.choice.name
 
     @property
+    def edf(self) -> pd.Series:
+        """The effective degrees of freedom of each column; a constant has one."""
+        return pd.Series(self._analysis.edf, self._sample.names, name="edf", copy=True)
+
+    @property
+    @_of_kernel
+    def bandwidth(self) -> float:
+        """How far a window reaches either side, as a share of the span."""
+        return self._analysis.kernel.bandwidth
+
+    @property
+    @_of_kernel
     def kernel(self) -> str:
         """The name of the kernel."""
-        return self._analysis.choice.kernel
+        return self._analysis.kernel.kernel
 
     @property
     def method(self) -> str:
@@ -80,7 +109,7 @@ class TVOLSResults(LikelihoodModelResults):
     @property
     def cov_type(self) -> str:
         """The estimator of the local covariances."""
-        return self._analysis.choice.cov_type
+        return self._analysis.kernel.cov_type if self.smoother == "kernel" else "error model"
 
     @property
     def nobs(self) -> int:
@@ -162,6 +191,7 @@ class TVOLSResults(LikelihoodModelResults):
             return float(np.log(self.ssr) + default_penalty(self.nobs) * len(self.params))
 
     @property
+    @_of_kernel
     def gcv(self) -> float:
         """The dependence-corrected GCV score; comparable across bandwidths only."""
         with self._fitted.explaining():
@@ -170,11 +200,27 @@ class TVOLSResults(LikelihoodModelResults):
     @property
     def cov_params_default(self) -> Array:
         """The covariance of `params`, from their exact weights and the error model."""
-        return self._analysis.covariance
+        with self._fitted.explaining():
+            return self._analysis.covariance
+
+    @property
+    def tvalues(self) -> Array:
+        """The z values of `params`, less any bias from a lagged response."""
+        return self._unbiased.params / self.bse
+
+    def t_test(self, *args: Any, **kwargs: Any) -> Any:
+        """Test each of some linear restrictions on `params`, as in statsmodels."""
+        return LikelihoodModelResults.t_test(self._unbiased, *args, **kwargs)
+
+    def wald_test(self, *args: Any, **kwargs: Any) -> Any:
+        """Test linear restrictions on `params` jointly, as in statsmodels."""
+        return LikelihoodModelResults.wald_test(self._unbiased, *args, **kwargs)
 
     @checked
     def conf_int(self, alpha: float = 0.05) -> Array:
         """Give confidence intervals for `params`.
+
+        With a lagged response they are centred on an estimate corrected for bias.
 
         Parameters
         ----------
@@ -203,6 +249,7 @@ class TVOLSResults(LikelihoodModelResults):
         )
 
     @cached_property
+    @_of_kernel
     def local_cov(self) -> covariances.LocalCovariance:
         """The local covariances that studentise the tests."""
         return covariances.local_cov(self._fitted)
@@ -216,14 +263,16 @@ class TVOLSResults(LikelihoodModelResults):
         calibration: str = "bootstrap",
         draws: int = 1999,
         rng: Seed = 0,
+        statistic: str | None = None,
     ) -> Sensitivity:
         """Repeat the fit and the constancy tests at other bandwidths.
 
         Parameters
         ----------
         factors : list of float
-            The multiples of the bandwidth to use.
-        weight, calibration, draws, rng
+            The multiples of the bandwidth to use. A penalised fit smooths each path
+            over that multiple of the time, by its penalty times the fourth power.
+        weight, calibration, draws, rng, statistic
             As for `test_constancy`.
 
         Returns
@@ -236,13 +285,15 @@ class TVOLSResults(LikelihoodModelResults):
             raise TVCoefError(
                 f"factors must be positive numbers, such as (0.5, 1, 2), not {factors!r}."
             )
-        options: dict[str, Any] = {"kernel": self.kernel, "method": self.method}
-        options |= {"cov_type": self.cov_type, "cov_kwds": asdict(self._analysis.choice.tuning)}
+        testing = Testing.of(weight, calibration, draws, rng, statistic)._asdict()
+        sample, choice = self._sample.with_data(), self._analysis.choice
         fits = [
-            self if f == 1 else self.model.fit(bandwidth=f * self.bandwidth, **options)
+            self if f == 1 else self._fitted.rebuild(sample, choice.rescaled(f))
             for f in multiples
         ]
-        return Sensitivity.of(fits, Testing.of(weight, calibration, draws, rng)._asdict())
+        if self.smoother == "kernel":
+            return Sensitivity.of(fits, testing)
+        return side_by_side(fits, testing, pd.Index(multiples, name="factor"))
 
     @checked
     def summary(
@@ -256,6 +307,7 @@ class TVOLSResults(LikelihoodModelResults):
         calibration: str = "bootstrap",
         draws: int = 1999,
         rng: Seed = 0,
+        statistic: str | None = None,
     ) -> Summary:
         """Summarise the fit: which effects matter, and which of them change.
 
@@ -269,7 +321,7 @@ class TVOLSResults(LikelihoodModelResults):
             The title of the table.
         alpha : float
             The level of the intervals and of the notes on constancy.
-        weight, calibration, draws, rng
+        weight, calibration, draws, rng, statistic
             As for `test_constancy`.
 
         Returns
@@ -277,7 +329,7 @@ class TVOLSResults(LikelihoodModelResults):
         Summary
             Print it, or use `as_latex`, `as_html` or `as_csv`.
         """
-        options = Testing.of(weight, calibration, draws, rng)
+        options = Testing.of(weight, calibration, draws, rng, statistic)
         names = title, yname, xname
         return summarise(
             self, self._fitted, *names, probability("alpha", alpha), options, self._notes()
@@ -296,7 +348,7 @@ class TVOLSResults(LikelihoodModelResults):
                 self.constancy_table()
             self._fitted = self._fitted.lightened(self._sample.without_data())
             # Other results may share the model, so this one gets its own.
-            self.model = self._fitted.model_of(self._sample)
+            self.model = self._fitted.rebuild(self._sample, None)
             self.__dict__.pop("local_cov", None)
 
     @property
@@ -311,6 +363,13 @@ class TVOLSResults(LikelihoodModelResults):
     @property
     def _analysis(self) -> Analysis:
         return self._fitted.analysis
+
+    @property
+    def _unbiased(self) -> LikelihoodModelResults:
+        """These results with the bias taken off `params`, for statsmodels' tests."""
+        twin = object.__new__(type(self))
+        twin.__dict__.update(vars(self), params=self.params - self._analysis.bias)
+        return twin
 
     @property
     def _regression(self) -> PartialRegression:

@@ -14,6 +14,8 @@ from tvcoef.results.display import Summarised
 class Sensitivity(Summarised):
     """Estimates and constancy tests, with a column for each bandwidth.
 
+    For a penalised fit the columns are the factors by which it was smoothed more.
+
     Attributes
     ----------
     params, bse : DataFrame
@@ -33,13 +35,7 @@ class Sensitivity(Summarised):
     def of(cls, fits: list[Any], testing: dict[str, Any]) -> "Sensitivity":
         """Collect the results of some fits."""
         bandwidths = pd.Index([fit.bandwidth for fit in fits], name="bandwidth")
-        names = fits[0].model.exog_names
-        params, bse = (
-            pd.DataFrame(np.column_stack([getattr(fit, a) for fit in fits]), names, bandwidths)
-            for a in ("params", "bse")
-        )
-        pvalues = pd.concat([fit.constancy_table(**testing)["pvalue"] for fit in fits], axis=1)
-        return cls(params, bse, pvalues.set_axis(bandwidths, axis=1), fits[0].varying)
+        return side_by_side(fits, testing, bandwidths)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -55,3 +51,14 @@ class Sensitivity(Summarised):
             Printable as text, LaTeX, HTML or CSV.
         """
         return summarise_sensitivity(self.params, self.bse, self.constancy, self.varying)
+
+
+def side_by_side(fits: list[Any], testing: dict[str, Any], columns: pd.Index) -> Sensitivity:
+    """Collect the results of some fits under these labels."""
+    names = fits[0].model.exog_names
+    params, bse = (
+        pd.DataFrame(np.column_stack([getattr(fit, a) for fit in fits]), names, columns)
+        for a in ("params", "bse")
+    )
+    pvalues = pd.concat([fit.constancy_table(**testing)["pvalue"] for fit in fits], axis=1)
+    return Sensitivity(params, bse, pvalues.set_axis(columns, axis=1), fits[0].varying)

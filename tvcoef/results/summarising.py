@@ -3,18 +3,24 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tvcoef._options import counted, listing
 from tvcoef.exceptions import TVCoefError
 from tvcoef.inference.options import Testing
+from tvcoef.inference.regeneration import regenerated_draws
 from tvcoef.reporting.escaping import fixed, number
 from tvcoef.reporting.regression import coefficient_tables
 from tvcoef.reporting.tables import Facts, Summary
 from tvcoef.results.fitted import Fitted
 from tvcoef.results.testing import constancy
+from tvcoef.selection.kernel import KernelChoice
+from tvcoef.selection.penalized import PenalizedChoice
 
 _CHOSEN_BY = {"gcv": " (by GCV)", "rule": " (by the rule n^-1/5)", "given": ""}
+#: A bias of this many standard errors is worth a note.
+_MATTERS = 0.33
 
 
 def summarise(
@@ -37,20 +43,25 @@ def summarise(
     columns |= {"bse": results.bse, "z": results.tvalues, "pvalue": results.pvalues}
     columns |= dict(zip(("lower", "upper"), results.conf_int(alpha).T, strict=True))
     columns |= {"min": paths.min(axis=1), "max": paths.max(axis=1)}
+    if results.smoother != "kernel":
+        columns["edf"] = fit.analysis.edf
     facts = _facts(results, fit, yname or sample.formula.response.name)
     tables = [facts, *coefficient_tables(pd.DataFrame(columns, names), tests, alpha)]
-    notes = [*_explanations(fit, testing), *_cautions(fit, tests["pvalue"], alpha), *own_notes]
+    notes = [*_explanations(fit, testing), *_cautions(fit, tests["pvalue"], alpha)]
+    notes += [*_biases(fit, names), *_weaknesses(fit, names), *own_notes]
     return Summary(title or "Time-Varying Regression Results", tables, notes)
 
 
 def _facts(results: Any, fit: Fitted, yname: str) -> Facts:
     sample, span = fit.sample, fit.sample.span
+    choice = fit.analysis.choice
+    is_kernel = isinstance(choice, KernelChoice)
     dropped = sample.source.n_chosen - sample.nobs
     short = [
         ("Dep. Variable", yname),
         ("Model", type(results.model).__name__),
         ("Method", results.method if results.varying else f"{results.method} (no tv term)"),
-        ("Kernel", results.kernel),
+        ("Kernel", results.kernel) if is_kernel else ("Smoother", results.smoother),
         ("Covariance Type", results.cov_type),
         ("No. Observations", str(results.nobs)),
         ("Effective Df", fixed(results.effective_df, 1)),
@@ -59,26 +70,43 @@ def _facts(results: Any, fit: Fitted, yname: str) -> Facts:
         ("VIC", fixed(results.vic)),
     ]
     lost = f"; {counted(dropped, 'row')} dropped (missing values or lags)" if dropped else ""
-    bandwidth = f"{results.bandwidth:.{2 if fit.analysis.choice.chosen_by == 'gcv' else 3}g}"
-    how = _CHOSEN_BY[fit.analysis.choice.chosen_by]
-    long = [
-        ("Sample", " to ".join(span.ends) + lost),
-        ("Time", span.description),
-        ("Bandwidth", f"{bandwidth}, {span.reach(results.bandwidth)}{how}"),
-    ]
+    long = [("Sample", " to ".join(span.ends) + lost), ("Time", span.description)]
+    if isinstance(choice, KernelChoice):
+        bandwidth = f"{choice.bandwidth:.{2 if choice.chosen_by == 'gcv' else 3}g}"
+        how = _CHOSEN_BY[choice.chosen_by]
+        long.append(("Bandwidth", f"{bandwidth}, {span.reach(choice.bandwidth)}{how}"))
+    elif isinstance(choice, PenalizedChoice) and sample.varying.any():
+        given = ~np.isnan(choice.df)
+        parts = [f"given for {listing(sample.named(given))}"] * bool(given.any())
+        parts += ["chosen for each path by REML"] * bool((sample.varying & ~given).any())
+        long.append(("Smoothness", "; else ".join(parts) + "; whitened (GLS)" * choice.gls))
     return Facts(short, long)
 
 
 def _explanations(fit: Fitted, testing: Testing) -> Iterator[str]:
-    how = testing.calibration
-    how += "" if how == "asymptotic" else f", {testing.draws:,} draws"
+    analysis, testing = fit.analysis, testing.under(fit.analysis.choice.name)
+    how = "score test" if testing.statistic == "score" else testing.calibration
+    is_regenerated = analysis.regenerates(testing)
+    draws = regenerated_draws(testing.draws) if is_regenerated else testing.draws
+    how += "" if how == "asymptotic" else f", {draws:,} draws"
     weight = testing.weight if isinstance(testing.weight, str) else "custom"
     how += "" if weight == "normalizer" else f", {weight} weight"
     yield (
         f"A small P(const) is evidence that the coefficient changes over time ({how}). "
         "Standard errors allow for autocorrelation and changing variance."
     )
-    if fit.analysis.choice.method == "profile" and len(set(fit.sample.varying)) == 2:
+    wide = [
+        n
+        for n, own in fit.sample.terms.items()
+        if analysis.tests_for(own, testing) is not testing
+    ]
+    if wide and testing.statistic != "score":
+        yield f"{listing(wide)} has too many columns to set free, so it has the score test."
+    if (
+        isinstance(analysis.choice, KernelChoice)
+        and analysis.choice.method == "profile"
+        and len(set(fit.sample.varying)) == 2
+    ):
         yield "The constant coefficients were estimated by profiling (profile least squares)."
 
 
@@ -95,7 +123,8 @@ def _cautions(fit: Fitted, pvalues: pd.Series, alpha: float) -> Iterator[str]:
             "Constancy is not testable for terms that cannot vary within a window: "
             f"{listing(pvalues.index[pvalues.isna()], 30)}."
         )
-    search = fit.analysis.choice.search
+    choice = fit.analysis.choice
+    search = choice.search if isinstance(choice, KernelChoice) else None
     if search and search.edge:
         meaning = {
             "largest": "The paths may be close to straight lines, or constant.",
@@ -108,4 +137,41 @@ def _cautions(fit: Fitted, pvalues: pd.Series, alpha: float) -> Iterator[str]:
             f"The residuals look like a unit root: their autoregressive coefficients sum "
             f"to {fit.analysis.persistence:.2f}. P-values and bands cannot be trusted. Try "
             "differences, or add a lag of the response."
+        )
+
+
+def _marked(fit: Fitted, names: list[str], caution: str) -> str:
+    columns = fit.analysis.cautions.get(caution, ())
+    return listing(names[j] for j in np.flatnonzero(columns))
+
+
+def _biases(fit: Fitted, names: list[str]) -> Iterator[str]:
+    analysis = fit.analysis
+    matters = np.abs(analysis.bias) > _MATTERS * np.sqrt(analysis.covariance.diagonal())
+    if matters.any():
+        values = analysis.params - analysis.bias
+        corrected = listing(f"{names[j]} {number(values[j])}" for j in np.flatnonzero(matters))
+        yield (
+            f"With a lagged response the estimates are biased. Corrected: {corrected}. "
+            "P-values, intervals and bands allow for the bias."
+        )
+    if reacting := _marked(fit, names, "reacting"):
+        yield (
+            f"The estimates of {reacting} are biased, mostly towards less persistence: they "
+            "follow the past of the response, whose level the paths also follow. Only plain "
+            "lags, as in lag(y, 1), can be corrected. See how they move in sensitivity()."
+        )
+
+
+def _weaknesses(fit: Fitted, names: list[str]) -> Iterator[str]:
+    if origin := _marked(fit, names, "origin"):
+        yield (
+            f"The path of {origin} depends on where its regressor's zero lies, as the "
+            "intercept is fixed and the path must stand in for any change of level. Unless "
+            "that zero is natural, let the intercept vary too: tv(1, ...)."
+        )
+    if thin := _marked(fit, names, "thin"):
+        yield (
+            f"The windows hold too little information on {thin} for useful bands. "
+            'Try fit(smoother="penalized").'
         )

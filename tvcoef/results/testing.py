@@ -10,6 +10,7 @@ from tvcoef._typing import Array, Seed
 from tvcoef.exceptions import IdentificationError, TVCoefError
 from tvcoef.inference.glr import likelihood_ratio
 from tvcoef.inference.options import Testing, checked_draws
+from tvcoef.inference.score import ScoreTests
 from tvcoef.inference.statistic import involved
 from tvcoef.inference.wald import WaldTests
 from tvcoef.results.fitted import Fitted
@@ -31,6 +32,7 @@ def test_constancy(
     calibration: str = "bootstrap",
     draws: int = 1999,
     rng: Seed = 0,
+    statistic: str | None = None,
 ) -> HypothesisTest:
     """Test jointly that some coefficients do not change over time.
 
@@ -47,9 +49,14 @@ def test_constancy(
         The null distribution. Only the bootstrap holds its level on
         persistent data; the other two are those of Zhang and Wu (2012).
     draws : int
-        The number of draws from the null distribution.
+        The number of draws from the null distribution. With a lagged response
+        each needs a refit, and beyond 499 only a quarter of them are made.
     rng : int, Generator or None
         The seed. The fixed default makes a printed table reproducible.
+    statistic : {"wald", "score"}, optional
+        ``"wald"`` is the paper's, and the default of a kernel fit. ``"score"``
+        works under both smoothers, is the default of a penalised fit, and takes
+        no other `weight` or `calibration`.
 
     Returns
     -------
@@ -62,7 +69,7 @@ def test_constancy(
     >>> res.test_constancy("x1").null
     'The coefficient of x1 does not change over time.'
     """
-    options, rows = Testing.of(weight, calibration, draws, rng), fit.rows(terms)
+    options, rows = Testing.of(weight, calibration, draws, rng, statistic), fit.rows(terms)
     null = _in_words(fit, rows, "does not change over time", "do not change over time")
     return _test(fit, "Test of constancy", null, rows, None, options)
 
@@ -75,6 +82,7 @@ def test_significance(
     calibration: str = "bootstrap",
     draws: int = 1999,
     rng: Seed = 0,
+    statistic: str | None = None,
 ) -> HypothesisTest:
     """Test jointly that some coefficients are zero at all times.
 
@@ -82,14 +90,14 @@ def test_significance(
     ----------
     terms : str or list of str
         Terms or columns.
-    weight, calibration, draws, rng
+    weight, calibration, draws, rng, statistic
         As for `test_constancy`.
 
     Returns
     -------
     HypothesisTest
     """
-    options, rows = Testing.of(weight, calibration, draws, rng), fit.rows(terms)
+    options, rows = Testing.of(weight, calibration, draws, rng, statistic), fit.rows(terms)
     null = _in_words(fit, rows, "is zero at all times", "are zero at all times")
     return _test(fit, "Test of significance", null, rows, np.zeros(len(rows)), options)
 
@@ -103,6 +111,7 @@ def test_restriction(
     calibration: str = "bootstrap",
     draws: int = 1999,
     rng: Seed = 0,
+    statistic: str | None = None,
 ) -> HypothesisTest:
     """Test that A beta(t) = a at all times.
 
@@ -114,14 +123,14 @@ def test_restriction(
         only that their difference is constant. Commas separate several.
     a : array_like, optional
         The value of each row. If None it is estimated.
-    weight, calibration, draws, rng
+    weight, calibration, draws, rng, statistic
         As for `test_constancy`.
 
     Returns
     -------
     HypothesisTest
     """
-    options, names = Testing.of(weight, calibration, draws, rng), fit.sample.names
+    options, names = Testing.of(weight, calibration, draws, rng, statistic), fit.sample.names
     if isinstance(A, list | tuple) and A and all(isinstance(row, str) for row in A):
         A = ", ".join(A)
     if isinstance(A, str):
@@ -143,12 +152,13 @@ def constancy_table(
     calibration: str = "bootstrap",
     draws: int = 1999,
     rng: Seed = 0,
+    statistic: str | None = None,
 ) -> pd.DataFrame:
     """Test each term for constancy, also those that are declared constant.
 
     Parameters
     ----------
-    weight, calibration, draws, rng
+    weight, calibration, draws, rng, statistic
         As for `test_constancy`.
 
     Returns
@@ -157,7 +167,7 @@ def constancy_table(
         A row for each term, with `statistic` and `pvalue`. If a term cannot
         vary, as a step dummy cannot, both are NaN and a `note` says why.
     """
-    return constancy(fit, Testing.of(weight, calibration, draws, rng))
+    return constancy(fit, Testing.of(weight, calibration, draws, rng, statistic))
 
 
 def test_glr(fit: Fitted, *, draws: int = 1999, rng: Seed = 0) -> HypothesisTest:
@@ -176,7 +186,8 @@ def test_glr(fit: Fitted, *, draws: int = 1999, rng: Seed = 0) -> HypothesisTest
     HypothesisTest
     """
     draws, rng = checked_draws(draws, rng)
-    regression = fit.analysis.fits.tested.regression
+    fits = fit.analysis.wald.fits
+    regression = fits.with_varying(fits.tested).regression
     if not regression.varying.any():
         raise IdentificationError("No coefficient varies here. Put a term in tv().")
     statistic, null_draws = likelihood_ratio(regression, fit.analysis.data.y, draws, rng)
@@ -193,11 +204,11 @@ def _in_words(fit: Fitted, rows: Array, singular: str, plural: str) -> str:
     return f"The coefficients of {listing(names, 30)} {plural}."
 
 
-def tests_of(fit: Fitted, rows: Array) -> WaldTests:
+def tests_of(fit: Fitted, rows: Array, testing: Testing) -> WaldTests | ScoreTests:
     """Give the tests, if they can answer a question about these rows."""
-    tests = fit.analysis.wald
+    tests = fit.analysis.tests(testing)
     if not tests.can_test(rows):
-        fixed = listing(fit.sample.named(involved(rows) & ~fit.sample.varying))
+        fixed = listing(fit.sample.named(involved(rows) & ~fit.sample.varying)) or "This"
         raise IdentificationError(
             f"{fixed} is not testable: it cannot vary, as it stands still or is "
             "collinear within some window, or the rows are too few. Test a constant "
@@ -222,7 +233,7 @@ def _test(
     fit: Fitted, title: str, null: str, rows: Array, value: Array | None, testing: Testing
 ) -> HypothesisTest:
     with fit.explaining(WIDER_DESIGN):
-        (outcome,) = tests_of(fit, rows).outcomes([(rows, value)], testing)
+        (outcome,) = tests_of(fit, rows, testing).outcomes([(rows, value)], testing)
     return HypothesisTest(
         title, null, outcome.statistic, testing.calibration, outcome.null_draws
     )

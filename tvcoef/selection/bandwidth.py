@@ -6,10 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from tvcoef._progress import track
+from tvcoef._random import signs, stream
 from tvcoef._typing import Array, Mask
 from tvcoef.dependence.error_model import ErrorModel, rule_bandwidth
+from tvcoef.dependence.feedback import Feedback
 from tvcoef.selection.identification import pilot_bandwidth, roomy_bandwidth
+from tvcoef.selection.penalized import PenalizedChoice
+from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.kernel.regression import Layout
+from tvcoef.smoothing.observations import Observations
+from tvcoef.smoothing.partial import PartialRegression
 from tvcoef.smoothing.rank import UnidentifiedError
 
 #: At 0.5 the middle window spans the sample; wider ones only flatten the paths.
@@ -17,6 +23,9 @@ LARGEST = 0.5
 SMALLEST_SHARE_OF_RULE = 0.15
 _STEP = 1.08
 _STRIDE = 4
+#: The penalised fit is the pilot if it turns this many times as fast as the usual one.
+_FINER = 2
+_REGENERATED_VALUES = 20_000
 
 
 @dataclass(frozen=True)
@@ -38,17 +47,60 @@ class Search:
         return ends.get(self.best)
 
 
+def finer_pilot(layout: Layout, data: Observations) -> PartialRegression | None:
+    """Give the penalised fit, if it finds movement that the usual pilot cannot follow.
+
+    A season left in the residuals would pass for autocorrelation.
+    """
+    if not data.varying.any():
+        return None
+    finer = PenalizedChoice.choose(data).regression(data)
+    return finer if _FINER * finer.bandwidth < pilot_bandwidth(layout) else None
+
+
 @dataclass(frozen=True)
 class GCV:
-    """The criterion for one response, whitened by a pilot fit's error model."""
+    """The criterion for one response, whitened by a pilot fit's error model.
+
+    The pilot is an undersmoothed kernel fit, unless there is a `finer_pilot`.
+    """
 
     layout: Layout
-    y: Array
+    data: Observations
+    finer: PartialRegression | None
+
+    @cached_property
+    def _pilot(self) -> PartialRegression:
+        return self.finer or self.layout.at(pilot_bandwidth(self.layout))
 
     @cached_property
     def _errors(self) -> ErrorModel:
-        pilot = self.layout.at(pilot_bandwidth(self.layout))
-        return ErrorModel.fit(pilot, pilot.residuals(self.y[None])[0])
+        pilot, data = self._pilot, self.data
+        return ErrorModel.fit(pilot, pilot.residuals(data.y[None])[0], data.seasons)
+
+    @cached_property
+    def _regenerated(self) -> tuple[Array, Array] | None:
+        """Designs and errors drawn from the constant fit, if the response comes back."""
+        feedback, data = Feedback.of(self.data), self.data
+        count = min(_REGENERATED_VALUES // len(data.y), 100)
+        if not feedback.lags or count < 2:
+            return None
+        constant = self.layout.with_varying(np.zeros_like(data.varying)).at(LARGEST)
+        paths, residuals = constant.estimate(data.y).paths, constant.residuals(data.y[None])
+        errors = residuals * signs(stream(), (count, len(data.y)))
+        return feedback.regenerate(paths[None], errors[None])[0], errors
+
+    def _optimism(self, regression: PartialRegression) -> float | None:
+        """Give the covariance of fitted values and errors, if the response comes back.
+
+        The trace of the hat matrix overlooks that an error is part of later regressors.
+        """
+        if self._regenerated is None:
+            return None
+        x, errors = self._regenerated
+        grid = Grid.coarse(regression.times, regression.bandwidth)
+        fitted = errors - regression.refit(x, errors, grid)[1]
+        return float((fitted * errors).sum() / len(errors) / np.mean(errors**2))
 
     @cached_property
     def _variances(self) -> Array:
@@ -64,10 +116,11 @@ class GCV:
         """Score a bandwidth, perhaps for another layout; infinite if singular."""
         errors, regression = self._errors, (layout or self.layout).at(bandwidth)
         try:
-            residuals, leverage = regression.residuals_with_leverage(self.y)
+            residuals, leverage = regression.residuals_with_leverage(self.data.y)
         except UnidentifiedError:
             return np.inf
         trace = float(leverage @ self._variances) + len(regression.fixed)
+        trace = max(trace, self._optimism(regression) or 0)
         spare = max(1 - trace / self.layout.nobs, 1e-6)
         return float(np.mean(errors.whiten(residuals) ** 2) / spare**2)
 
@@ -84,7 +137,8 @@ class GCV:
     def candidates(self) -> Array:
         """Give the geometric grid of bandwidths that is searched."""
         roomy = roomy_bandwidth(self.layout)
-        smallest = max(SMALLEST_SHARE_OF_RULE * rule_bandwidth(self.layout.nobs), roomy)
+        usual = SMALLEST_SHARE_OF_RULE * rule_bandwidth(self.layout.nobs)
+        smallest = max(min(usual, self._pilot.bandwidth / 2), roomy)
         largest = max(LARGEST, 2 * roomy)
         count = int(np.log(largest / smallest) / np.log(_STEP)) + 1
         return largest / _STEP ** np.arange(count)[::-1]

@@ -57,5 +57,12 @@ class Grid:
     def interpolate(self, values: Array, times: Array) -> Array:
         """Carry (..., nodes) values to other times, holding them beyond the ends."""
         flat = values.reshape(-1, len(self.times))
+        if len(flat) > 50 and len(self.times) <= 200:
+            return np.reshape(flat @ self._matrix(times), (*values.shape[:-1], -1))
         out = np.array([np.interp(times, self.times, row) for row in flat])
         return out.reshape(*values.shape[:-1], len(times))
+
+    def _matrix(self, times: Array) -> Array:
+        """Write interpolation out, which is faster for many series."""
+        place = np.interp(times, self.times, np.arange(len(self.times)))
+        return np.maximum(1 - np.abs(place - np.arange(len(self.times))[:, None]), 0)

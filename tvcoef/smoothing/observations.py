@@ -1,10 +1,12 @@
 """The numbers that a fit works on."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from tvcoef._typing import Array, Mask
+from tvcoef._typing import Array, Indices, Mask
+from tvcoef.smoothing.rank import whitener
 
 
 @dataclass(frozen=True)
@@ -12,7 +14,7 @@ class Observations:
     """A response `y` and a (p, n) design `x` at sorted `times` in (0, 1].
 
     `intercept` is the position of the intercept's column, and `spans_constant`
-    also holds for a full set of dummies.
+    also holds for a full set of dummies. `seasons` are the calendar's periods, in rows.
     """
 
     y: Array
@@ -21,6 +23,7 @@ class Observations:
     varying: Mask
     intercept: int | None = None
     spans_constant: bool = False
+    seasons: tuple[int, ...] = ()
     weights: Array | None = None
 
     def weighted(self, weights: Array) -> "Observations":
@@ -29,8 +32,52 @@ class Observations:
         Every smoother, the error model and every test then honour the weights
         without knowing of them.
         """
-        root = np.sqrt(weights)
-        return replace(self, y=self.y * root, x=self.x * root, weights=weights)
+        root, total = (
+            np.sqrt(weights),
+            weights if self.weights is None else weights * self.weights,
+        )
+        return replace(self, y=self.y * root, x=self.x * root, weights=total)
+
+    @cached_property
+    def least_squares(self) -> Array:
+        """The coefficients of the fit in which nothing varies."""
+        basis = whitener(self.x)
+        return basis.T @ (basis @ self.x @ self.y) / len(self.y)
+
+    @property
+    def rest(self) -> Array:
+        """The residuals of that fit."""
+        return self.y - self.least_squares @ self.x
+
+    @property
+    def levels(self) -> Indices:
+        """How many values each column takes, up to three: a dummy takes two."""
+        x = self.unweighted
+        low, high = x.min(axis=1, keepdims=True), x.max(axis=1, keepdims=True)
+        return 1 + (low < high)[:, 0] + ((low < x) & (x < high)).any(axis=1)
+
+    @property
+    def unweighted(self) -> Array:
+        """The design before it was weighted, to single precision so that ties stay ties."""
+        return (
+            self.x
+            if self.weights is None
+            else (self.x / np.sqrt(self.weights)).astype(np.float32)
+        )
+
+    def of_columns(self, columns: Mask) -> "Observations":
+        """Keep some of the columns."""
+        if columns.all():
+            return self
+        has_intercept = self.intercept is not None and columns[self.intercept]
+        intercept = int(columns[: self.intercept].sum()) if has_intercept else None
+        return replace(
+            self, x=self.x[columns], varying=self.varying[columns], intercept=intercept
+        )
+
+    def centred(self, columns: Mask) -> "Observations":
+        """Measure some columns from their means, if an intercept can take those up."""
+        return replace(self, x=centred(self.x, self.intercept, columns))
 
     @property
     def total_squares(self) -> float:
@@ -38,3 +85,13 @@ class Observations:
         one = np.ones(len(self.y)) if self.weights is None else np.sqrt(self.weights)
         centred = self.y - one * (one @ self.y) / (one @ one) * self.spans_constant
         return float(centred @ centred)
+
+
+def centred(x: Array, intercept: int | None, columns: Mask) -> Array:
+    """Take the intercept out of some columns of a (p, ..., n) design, if there is one."""
+    if intercept is None or not np.delete(columns, intercept).any():
+        return x
+    one = x[intercept]
+    means = (x * one).sum(axis=-1, keepdims=True) / (one * one).sum(axis=-1, keepdims=True)
+    means[~columns] = means[intercept] = 0
+    return x - means * one

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tvcoef._typing import Array, Mask
+from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.kernels import Kernel
 from tvcoef.smoothing.rank import UnidentifiedError, collinear, triangle
 from tvcoef.smoothing.smoother import Paths, Smoother
@@ -19,6 +20,18 @@ class Estimate(NamedTuple):
     slopes: Array
 
 
+class Weighting:
+    """Turns errors into ones that least squares may weigh alike. This one leaves them."""
+
+    def whiten(self, values: Array, transposed: bool = False) -> Array:
+        """Filter (..., n) values, or apply the transpose of that filter."""
+        return values
+
+    def weigh(self, values: Array) -> Array:
+        """Multiply by the matrix of weights that the filter implies."""
+        return self.whiten(self.whiten(values), transposed=True)
+
+
 class PartialRegression(ABC):
     """Root-n constants, then the varying paths of what the constants leave.
 
@@ -28,8 +41,15 @@ class PartialRegression(ABC):
     """
 
     def __init__(
-        self, x: Array, times: Array, varying: Mask, bandwidth: float, kernel: Kernel
+        self,
+        x: Array,
+        times: Array,
+        varying: Mask,
+        bandwidth: float,
+        kernel: Kernel,
+        weighting: Weighting,
     ) -> None:
+        self.weighting = weighting
         self.x, self.times, self.varying, self.nobs = x, times, varying, len(times)
         self.bandwidth, self.kernel, self.fixed = bandwidth, kernel, x[~varying]
 
@@ -90,6 +110,54 @@ class PartialRegression(ABC):
             weights[self.varying] = direct - direct @ self.fixed.T @ self.constant_weights
         return weights
 
+    def residuals_transposed(self, values: Array) -> Array:
+        """Give the weights that turn y into sums of its residuals against (k, n) values."""
+        if self.varying.any():
+            values = values - self.smoother.smooth_transposed(values)
+        return values - values @ self.fixed.T @ self.constant_weights
+
+    def leakage(self, weights: Array, averages: bool = False) -> Array:
+        """Give the loadings of (k, n) weighted sums of the paths' movement on normals.
+
+        With `averages`, the weights are `param_weights`, and what they estimate is
+        taken off. A smoother without a prior for the paths has no such loadings.
+        """
+        return np.empty((len(weights), 0))
+
+    @cached_property
+    def edf(self) -> Array:
+        """The degrees of freedom of each column. A constant has one."""
+        edf = np.ones(len(self.x))
+        if self.varying.any():
+            # The constants' share of the trace differs a little from their number.
+            spare = (self._rough_fixed * self.constant_weights).sum() - len(self.fixed)
+            edf[self.varying] = self.smoother.edf * (1 + spare / self.smoother.edf.sum())
+        return edf
+
+    def refit(self, x: Array, y: Array, grid: Grid) -> tuple[Array, Array]:
+        """Fit (draws, n) responses, each on its own design of (p, draws, n).
+
+        Gives the (p, draws, nodes) paths and the (draws, n) residuals.
+        """
+        paths = np.zeros((len(x), len(y), len(grid.times)))
+        rough = np.concatenate([y[None], x[~self.varying]])
+        if self.varying.any():
+            parts = self.smoother.refit(x[self.varying], rough, grid.times)
+            for column, part in zip(x[self.varying], parts, strict=True):
+                rough -= column * grid.interpolate(part, self.times)
+        constants = self._refitted_constants(x, y, rough, grid)
+        paths[~self.varying] = constants[..., None]
+        if self.varying.any():
+            paths[self.varying] = parts[:, 0] - np.einsum(
+                "jckt,ck->jkt", parts[:, 1:], constants
+            )
+        return paths, rough[0] - np.einsum("ckt,ck->kt", rough[1:], constants)
+
+    def _refitted_constants(self, x: Array, y: Array, rough: Array, grid: Grid) -> Array:
+        white = self.weighting.whiten(rough).swapaxes(0, 1)
+        gram = white[:, 1:] @ white.swapaxes(1, 2)
+        return np.linalg.solve(gram[..., 1:], gram[..., :1])[..., 0].T
+
     def _constants_given(self, y: Array, rough: Array) -> Array:
         return rough @ self._profiler.T
 
@@ -124,5 +192,5 @@ class PartialRegression(ABC):
             columns = np.zeros_like(self.varying)
             columns[~self.varying] = absorbed
             raise UnidentifiedError(columns)
-        orthonormal, root = np.linalg.qr(rough_fixed.T)
-        return np.linalg.solve(root, orthonormal.T)
+        orthonormal, root = np.linalg.qr(self.weighting.whiten(rough_fixed).T)
+        return self.weighting.whiten(np.linalg.solve(root, orthonormal.T), transposed=True)

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from tvcoef._typing import Array
 
 
@@ -60,6 +62,22 @@ class Smoother(ABC):
     @abstractmethod
     def response(self, at: Array) -> Callable[[Batch], Array]:
         """Give the map from drawn errors to their (p, draws, targets) paths."""
+
+    @property
+    @abstractmethod
+    def edf(self) -> Array:
+        """The share of each column in the trace of H."""
+
+    @abstractmethod
+    def refit(self, x: Array, y: Array, at: Array) -> Array:
+        """Give the (p, series, draws, targets) paths of y on each draw's own design.
+
+        `x` is (p, draws, n) and `y` is (series, draws, n). The tuning stays.
+        """
+
+    def bias(self, at: Array, draws: int, rng: np.random.Generator) -> Array | float:
+        """Draw the (p, draws, targets) smoothing bias that `debiased` leaves."""
+        return 0.0
 
     def debiased(self) -> "list[tuple[float, Smoother]]":
         """Give the multiples of smoothers whose sum is the centre of a band."""

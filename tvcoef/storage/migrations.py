@@ -5,6 +5,8 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 _TAGS_1 = {
     "Clock": "numbers",
     "Elapsed": "seconds",
@@ -24,6 +26,11 @@ def _from_1(state: dict[str, Any]) -> dict[str, Any]:
         curves = {key: options.pop(key) for key in ("paths", "slopes")}
         state["fit"] = "fit", {"smoother": ("kernel", options), **curves}
         kept = {key.lstrip("_"): value for key, value in state["kept"].items()}
+        kept["tables"] = {f"{key} wald": table for key, table in kept.get("tables", {}).items()}
+        if "cov_params_default" in kept:  # Its intervals were not corrected for bias.
+            kept["bias"] = np.zeros(len(curves["paths"]))
+        if not len(state["sample"][1]["y"]):
+            kept["cautions"] = {}
         state["kept"] = {k.replace("cov_params_default", "covariance"): kept[k] for k in kept}
     return state
 

@@ -12,13 +12,18 @@ from tvcoef.data.sample import Sample
 from tvcoef.data.source import Outside, Source
 from tvcoef.data.time import clocks
 from tvcoef.data.time.timeline import Timeline, TimeSource
+from tvcoef.dependence.autoregression import Autoregression
 from tvcoef.dependence.covariance import Tuning
+from tvcoef.dependence.weighting import ErrorWeighting
 from tvcoef.inference.analysis import Fit, Goodness
 from tvcoef.inference.prediction import Uncertainty
 from tvcoef.models.autoreg import TVAutoReg
 from tvcoef.models.regression import TVOLS
 from tvcoef.selection.bandwidth import Search
-from tvcoef.selection.choice import KernelChoice
+from tvcoef.selection.kernel import KernelChoice
+from tvcoef.selection.penalized import PenalizedChoice
+from tvcoef.selection.smoothness import Smoothness
+from tvcoef.smoothing.penalized.regression import Prior
 
 
 class Record(NamedTuple):
@@ -55,6 +60,13 @@ RECORDS = {
     "search": _record(Search, "bandwidths scores"),
     "covariance tuning": _record(Tuning, "lags design_bandwidth long_run_bandwidth"),
     "kernel": _record(KernelChoice, "bandwidth chosen_by search kernel method cov_type tuning"),
+    "autoregression": _record(Autoregression, "times shapes coefficients"),
+    "weighting": _record(ErrorWeighting, "scale dynamics first"),
+    "prior": _record(Prior, "sizes penalty deviation doubt"),
+    "smoothness": _record(Smoothness, "sizes theta"),
+    "penalized": _record(
+        PenalizedChoice, "prior weighting smoothness searched memory varying df gls pooled"
+    ),
     "fit": _record(Fit, "smoother=choice paths slopes"),
     "goodness": _record(Goodness, "ssr tss trace"),
     "uncertainty": _record(Uncertainty, "times covariances scales shocks"),
@@ -62,4 +74,6 @@ RECORDS = {
 TAGS = {record.kind: tag for tag, record in RECORDS.items()}
 
 #: The saved key of each value that an analysis keeps.
-KEPT = _record(None, "goodness gcv covariance tables persistence uncertainty").attributes
+KEPT = _record(
+    None, "goodness gcv covariance tables persistence uncertainty edf bias cautions"
+).attributes

@@ -25,6 +25,11 @@ class Clock:
 
     units: ClassVar[Units] = ()
 
+    @property
+    def periods(self) -> tuple[float, ...]:
+        """The lengths, in counts, of the cycles of the calendar."""
+        return ()
+
     def count(self, times: pd.Index) -> Array:
         """Give each time as a number."""
         return times.to_numpy(dtype=float)
@@ -51,6 +56,7 @@ class Elapsed(Clock):
     origin: np.datetime64 | np.timedelta64
     local: bool
     units = (("day", DAY), ("hour", 3600), ("minute", 60), ("second", 1))
+    periods = (DAY, 7 * DAY)
 
     def count(self, times: pd.Index) -> Array:
         # Whole seconds go first, as a difference in nanoseconds overflows at 292 years.
@@ -72,6 +78,10 @@ class Days(Clock):
 
     hour: float
     units: ClassVar[Units] = (("week", 7), ("day", 1))
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        return 7, 364
 
     def count(self, times: pd.Index) -> Array:
         return np.floor(_days(times) - (self.hour - 1.5) / 24)
@@ -95,6 +105,10 @@ class TradingDays(Days):
     calendar_days: float
     units = (("trading day", 1),)
 
+    @property
+    def periods(self) -> tuple[float, ...]:
+        return (self.weekmask.count("1"),)
+
     def count(self, times: pd.Index) -> Array:
         return np.busday_count("1970-01-01", self.dates(times), self.weekmask).astype(float)
 
@@ -117,6 +131,7 @@ class Months(Days):
 
     at_end: bool
     units = (("year", 12), ("quarter", 3), ("month", 1))
+    periods = (12,)
 
     def count(self, times: pd.Index) -> Array:
         return self.dates(times).astype("datetime64[M]").astype(float)

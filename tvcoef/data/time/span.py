@@ -57,6 +57,13 @@ class Span:
         step = lattice_step(positions) or width / (len(positions) - 1)
         return positions[0], step, width + step
 
+    @property
+    def seasons(self) -> tuple[int, ...]:
+        """The periods of the calendar in rows, if they are whole and not too long."""
+        step = self._extent[1] if self.timeline.step else np.inf
+        counts = [period / step for period in self.timeline.clock.periods]
+        return tuple(round(c) for c in counts if abs(c - round(c)) < 1e-6 and 2 <= c <= 170)
+
     def rescale(self, positions: Array) -> Array:
         """Turn positions on the timeline into t."""
         first, step, length = self._extent

@@ -7,11 +7,11 @@ import numpy as np
 
 from tvcoef._typing import Array
 from tvcoef.smoothing import stacked
-from tvcoef.smoothing.kernel.systems import Design, Equations
+from tvcoef.smoothing.kernel.systems import Design, Equations, System
 from tvcoef.smoothing.kernels import Kernel
 from tvcoef.smoothing.running import slabs
 from tvcoef.smoothing.smoother import Batch, Paths, Smoother
-from tvcoef.smoothing.windows import Windows, rows_of
+from tvcoef.smoothing.windows import Windows, pair_products, pairs, rows_of
 
 #: Up to this length, batches are multiplied by the hat matrix written out.
 DENSE_ROWS = 2500
@@ -59,6 +59,8 @@ class LocalLinear(Smoother):
 
     def smooth_transposed(self, values: Array) -> Array:
         """Multiply (series, n) values by the transpose of H."""
+        if self.nobs <= DENSE_ROWS and len(values) > 15:
+            return values @ self._hat
         return np.array([self._spread(self._influence[:, None] * v)[0] for v in values])
 
     def gain(self, at: Array, columns: slice = slice(None)) -> Array:
@@ -88,6 +90,24 @@ class LocalLinear(Smoother):
             return stacked.product(gain.swapaxes(0, 1), sums)
 
         return paths
+
+    @cached_property
+    def edf(self) -> Array:
+        """The share of each column in the trace of H."""
+        return self.kernel.peak * np.einsum(
+            "jt,jt->j", self.x, self.design.basis.T @ self._influence[: self.width]
+        )
+
+    def refit(self, x: Array, y: Array, at: Array) -> Array:
+        """Give the (p, series, draws, targets) paths of y on each draw's own design."""
+        z = stacked.transform(self.design.basis, x)
+        windows = Windows(self.times, at, self.bandwidth, self.kernel)
+        power, column = np.divmod(np.arange(2 * self.width), self.width)
+        position = pairs(self.width)[1][np.ix_(column, column)]
+        matrices = windows.sums(pair_products(z), (0, 1, 2))[power[:, None] + power, position]
+        moments = np.concatenate(windows.sums(z[:, None] * y, (0, 1)))
+        level = System(slice(None), stacked.cholesky(matrices), moments).coefficients()
+        return stacked.transform(self.design.basis.T, level[: self.width])
 
     def debiased(self) -> list[tuple[float, Smoother]]:
         """Give the jackknife."""

@@ -6,10 +6,11 @@ from typing import Literal
 import numpy as np
 
 from tvcoef._typing import Array, Mask
+from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.kernel.local import LocalLinear
 from tvcoef.smoothing.kernel.systems import Design
 from tvcoef.smoothing.kernels import Kernel
-from tvcoef.smoothing.partial import PartialRegression
+from tvcoef.smoothing.partial import PartialRegression, Weighting
 
 Method = Literal["average", "profile"]
 
@@ -59,7 +60,9 @@ class KernelRegression(PartialRegression):
     """
 
     def __init__(self, layout: Layout, bandwidth: float) -> None:
-        super().__init__(layout.x, layout.times, layout.varying, bandwidth, layout.kernel)
+        super().__init__(
+            layout.x, layout.times, layout.varying, bandwidth, layout.kernel, Weighting()
+        )
         self.layout = layout
         self._averages = layout.method == "average" and not layout.varying.all()
 
@@ -89,6 +92,12 @@ class KernelRegression(PartialRegression):
         else:
             constants = self._least_squares(rough[1:]) @ rough[0]
         return rough[0] - constants @ rough[1:], leverage
+
+    def _refitted_constants(self, x: Array, y: Array, rough: Array, grid: Grid) -> Array:
+        if self._averages:
+            free = self.all_varying.smoother.refit(x, y[None], grid.times)
+            return free[~self.varying, 0] @ grid.shares
+        return super()._refitted_constants(x, y, rough, grid)
 
     def _constants_given(self, y: Array, rough: Array) -> Array:
         return y @ self.constant_weights.T if self._averages else rough @ self._profiler.T

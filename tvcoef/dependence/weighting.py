@@ -1,0 +1,71 @@
+"""The weights of a penalised fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tvcoef._typing import Array
+from tvcoef.dependence.autoregression import Autoregression
+from tvcoef.dependence.error_model import ErrorModel
+from tvcoef.smoothing.observations import Observations
+from tvcoef.smoothing.partial import Weighting
+
+#: The largest shares that one row may hold.
+_MOST_INFORMATION, _MOST_NOISE = 0.06, 0.1
+_ROUNDS = 8
+
+
+@dataclass(frozen=True)
+class ErrorWeighting(Weighting):
+    """Divides by a local `scale`, then filters by any `dynamics`.
+
+    The filter cannot whiten the first row, which has no past. It is
+    multiplied by `first`, the innovations' deviation relative to the errors'.
+    """
+
+    scale: Array | None = None
+    dynamics: Autoregression | None = None
+    first: float = 1.0
+
+    def whiten(self, values: Array, transposed: bool = False) -> Array:
+        """Filter (..., n) values, or apply the transpose of that filter."""
+        scale = 1 if self.scale is None else self.scale
+        if self.dynamics is None:
+            return values if self.scale is None else values / scale
+        trust = np.ones(values.shape[-1])
+        trust[0] = self.first
+        if transposed:
+            return self.dynamics.whiten(values * trust, transposed=True) / scale
+        return self.dynamics.whiten(values / scale) * trust
+
+    @classmethod
+    def inverse_of(
+        cls, errors: ErrorModel, data: Observations, residuals: Array
+    ) -> "ErrorWeighting":
+        """Whiten by an error model, and hold back the rows that would decide alone."""
+        first = min(float(errors.dynamics.whiten(errors.standardised).std()), 1)
+        return cls(restrained(errors.scale, data, residuals), errors.dynamics, first)
+
+
+def restrained(scale: Array, data: Observations, residuals: Array) -> Array:
+    """Raise the scale of rows that would settle the slopes' paths alone.
+
+    A crisis brings huge regressors and huge errors together, and a fit that follows
+    them leaves no residuals from which to judge it. So no row may hold much of the
+    slopes' information, or of their noise. Dummies are left alone.
+    """
+    x = data.centred(data.varying).x[data.varying & (data.levels > 2)]
+    x /= np.linalg.norm(x, axis=1, keepdims=True)
+    nobs = len(scale)
+    most = max(_MOST_INFORMATION, 10 * len(x) / nobs), max(_MOST_NOISE, 25 / nobs)
+    for _ in range(_ROUNDS if len(x) else 0):
+        z = x / scale
+        leverage = np.einsum("jt,jt->t", np.linalg.pinv(z @ z.T, hermitian=True) @ z, z)
+        noise = leverage * (residuals / scale) ** 2
+        excess = np.maximum(
+            leverage / most[0], np.sqrt(noise / (most[1] * noise.sum() + 1e-300))
+        )
+        if excess.max() <= 1:
+            break
+        scale = scale * np.maximum(excess, 1)
+    return scale * np.sqrt(np.mean(scale**-2))

@@ -1,0 +1,300 @@
+"""The score test: the residuals under the null, against a term times cosines of time.
+
+It needs no local covariance, so it works under any smoother and survives thin windows.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from tvcoef._random import signs, stream
+from tvcoef._typing import Array, Mask
+from tvcoef.dependence.error_model import ErrorModel
+from tvcoef.dependence.weighting import ErrorWeighting
+from tvcoef.inference.calibration import Outcome, critical_value
+from tvcoef.inference.evidence import Evidence
+from tvcoef.inference.fits import Fits, Null
+from tvcoef.inference.options import Testing
+from tvcoef.inference.power import Change, cycle, size_with_power
+from tvcoef.inference.regeneration import regenerated_draws
+from tvcoef.inference.resampling import MAX_DIRECT_ROWS
+from tvcoef.inference.statistic import involved
+from tvcoef.smoothing.grid import Grid
+from tvcoef.smoothing.observations import centred
+from tvcoef.smoothing.partial import Weighting
+from tvcoef.smoothing.penalized.cosines import cells, waves
+from tvcoef.smoothing.rank import whitener
+from tvcoef.smoothing.running import slabs
+
+COSINES = 16
+#: A test of many columns uses fewer cosines of each, so as to keep to this many scores.
+_MOST_SCORES = 400
+#: A constant term with more columns is not set free just to estimate the errors.
+_MOST_FREED = 3
+#: A column needs this many rows away from its usual value to show a change.
+_FEWEST_ROWS = 5
+_BATCH_VALUES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Sums of residuals under a `null` against the tested `columns` times `cosines`.
+
+    `free` is a fit in which a change would not pass for dependence of the errors.
+    """
+
+    null: Null
+    free: Evidence
+    weighting: Weighting
+    columns: Array
+    dummies: Mask
+    cosines: Array
+    orders: Array
+
+    @cached_property
+    def weights(self) -> Array:
+        """The (columns times cosines, n) weights that turn y into the scores."""
+        regression = self.null.evidence.regression
+        basis = (
+            whitener(self.weighting.whiten(regression.x)) if len(regression.x) else np.eye(0)
+        )
+        x = basis @ regression.x / np.sqrt(regression.nobs)
+        weighed, weights = (
+            self.weighting.weigh(x),
+            np.empty((len(self.columns), *self.cosines.shape)),
+        )
+        for own, column in zip(weights, self.columns, strict=True):
+            probes = self.weighting.weigh(column * self.cosines)
+            own[:] = regression.residuals_transposed(probes - probes @ x.T @ weighed)
+        return weights.reshape(-1, regression.nobs)
+
+    @cached_property
+    def errors(self) -> ErrorModel:
+        """The dependence of the free fit, with innovations from the null's residuals too.
+
+        The free fit may have followed an outlier, and the null's holds any real change.
+        """
+        evidence = self.null.evidence
+        return self.free.errors.with_shocks_of(evidence.regression, evidence.residuals)
+
+    @cached_property
+    def loadings(self) -> tuple[Array, Array]:
+        """The loadings of the scores on the innovations, and on what other paths leak."""
+        loadings = np.empty(self.weights.shape)
+        for part in slabs(0, len(loadings), len(self.orders)):
+            loadings[part] = self.errors.loadings(self.weights[part])
+        return loadings, self.null.evidence.regression.leakage(self.weights)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """The covariance of the scores under the null."""
+        noise, leaked = self.loadings
+        return noise @ noise.T + leaked @ leaked.T
+
+    @cached_property
+    def _views(self) -> list[tuple[Array, Array, Array]]:
+        """Ways to look at the columns, with the means and df of their sums of squares.
+
+        The first view is all of them, whitened. The others are single columns, as
+        often only one changes; but not dummies, whose coding is arbitrary.
+        """
+        size = len(self.columns), len(self.orders)
+        covariance = self.covariance.reshape(*size, *size)
+        values, vectors = np.linalg.eigh(self._scaled(np.einsum("ikjk->ij", covariance)))
+        bases = [(vectors / np.sqrt(np.maximum(values, 1e-12))).T / self._sizes]
+        if size[0] > 1:
+            bases += list(np.diag(1 / self._sizes)[~self.dummies, None])
+        views = []
+        for basis in bases:
+            white = np.einsum("ai,ikjl->akjl", basis, covariance)
+            white = np.einsum("akjl,bj->akbl", white, basis)
+            means = self._forms @ np.einsum("akak->k", white)
+            halves = np.einsum(
+                "fk,kl,fl->f", self._forms, (white**2).sum(axis=(0, 2)), self._forms
+            )
+            views.append((basis, means, means**2 / halves))
+        return views
+
+    @cached_property
+    def _sizes(self) -> Array:
+        return np.sqrt(self.covariance.diagonal().reshape(len(self.columns), -1).sum(axis=1))
+
+    def _scaled(self, matrix: Array) -> Array:
+        return matrix / self._sizes / self._sizes[:, None]
+
+    @cached_property
+    def _forms(self) -> Array:
+        """Weights of the cosines: against a drift (Nyblom 1989), a few turns, and cycles."""
+        k = np.maximum(self.orders, 1)
+        return np.array([k**-2, k <= 3, k**-0.5])
+
+    def statistic(self, scores: Array) -> Array:
+        """Give the largest weighted sum of squares of (draws, scores), each as a z value."""
+        scores, values = scores.reshape(len(scores), len(self.columns), -1), []
+        for basis, means, df in self._views:
+            ratios = ((basis @ scores) ** 2).sum(axis=1) @ self._forms.T / means
+            values.append((np.cbrt(ratios) - 1) * np.sqrt(4.5 * df) + np.sqrt(2 / (9 * df)))
+        return np.hstack(values).max(axis=1)
+
+    @property
+    def observed(self) -> Array:
+        """The (1, scores) scores of the data."""
+        return self.null.evidence.data.y[None] @ self.weights.T
+
+    def of(self, x: Array, columns: Array, residuals: Array) -> Array:
+        """Give the (draws, scores) of (columns, draws, n) and (draws, n) residuals."""
+        x, residuals = self.weighting.whiten(x).swapaxes(0, 1), self.weighting.whiten(residuals)
+        constants = np.linalg.solve(x @ x.swapaxes(1, 2), x @ residuals[..., None])
+        weighed = self.weighting.whiten(
+            residuals - (constants * x).sum(axis=1), transposed=True
+        )
+        return (columns * weighed @ self.cosines.T).swapaxes(0, 1).reshape(len(residuals), -1)
+
+    def draw(self, draws: int, rng: np.random.Generator) -> Array:
+        """Draw the scores on a fixed design, allowing for an uncertain autoregression."""
+        (noise, leaked), size = self.loadings, len(self.weights)
+        if noise.shape[1] > MAX_DIRECT_ROWS:
+            values, vectors = np.linalg.eigh(self.covariance)
+            drawn = rng.standard_normal((draws, size)) @ (
+                vectors * np.sqrt(np.abs(values)) @ vectors.T
+            )
+        else:
+            parts = slabs(0, draws, _BATCH_VALUES // noise.shape[1])
+            drawn = np.vstack(
+                [signs(rng, (p.stop - p.start, noise.shape[1])) @ noise.T for p in parts]
+            )
+            values, vectors = np.linalg.eigh(leaked @ leaked.T)
+            drawn += rng.standard_normal((draws, size)) @ (
+                vectors * np.sqrt(np.abs(values)) @ vectors.T
+            )
+        return drawn * self.doubt(draws, rng)
+
+    def doubt(self, draws: int, rng: np.random.Generator) -> Array:
+        """Draw (draws, 1) ratios of the scores' true deviation to the estimated one."""
+        slowest = self.weights[:: len(self.orders)][:_MOST_FREED]
+        return np.exp(self.errors.deviation_doubt(slowest) * rng.standard_normal((draws, 1)))
+
+
+class ScoreTests:
+    """Tests of A beta(t) = a by the scores."""
+
+    def __init__(self, fits: Fits) -> None:
+        self.fits = fits
+
+    def can_test(self, rows: Array) -> bool:
+        """Tell whether each column has enough rows to show a change; a pulse has not."""
+        data = self.fits.data
+        x = data.unweighted[involved(rows)]
+        away = np.count_nonzero(x - np.median(x, axis=1, keepdims=True), axis=1)
+        return bool(((away == 0) | (away >= _FEWEST_ROWS)).all())
+
+    def outcomes(
+        self, questions: Sequence[tuple[Array, Array | None]], testing: Testing
+    ) -> list[Outcome]:
+        """Test each (A, a)."""
+        return [self._outcome(self.scores(*question), testing) for question in questions]
+
+    def power(self, rows: Array, change: Change, alpha: float, testing: Testing) -> float:
+        """Give the probability that the constancy test detects a change."""
+        return self._power(self.scores(rows, None), rows, change, alpha, testing)
+
+    def detectable(self, rows: Array, power: float, alpha: float, testing: Testing) -> float:
+        """Give the size of the one cycle of a sine that is detected with this power."""
+        scores = self.scores(rows, None)
+        unit = scores.weights @ self._signal(rows, cycle)
+        start = 2 / np.sqrt(np.sum(unit**2 / scores.covariance.diagonal()))
+
+        def power_at(size: float) -> float:
+            return self._power(scores, rows, lambda t: size * cycle(t), alpha, testing)
+
+        return size_with_power(power_at, start, power)
+
+    def scores(self, rows: Array, value: Array | None) -> Scores:
+        """Set up the scores of A beta(t) = a. Given an a, the constant is tested too."""
+        fits, data = self.fits, self.fits.data
+        null, wider = fits.null(rows, value), data.varying | involved(rows)
+        is_freed = (wider & ~data.varying).sum() <= _MOST_FREED and fits.can_vary(wider)
+        free = fits.with_varying(wider) if is_freed else fits.declared
+        # A season needs as many cosines as the free fit has found it to have.
+        found = round(1.5 / free.regression.bandwidth) if len(rows) == 1 else 0
+        count = max(min(max(COSINES, found), len(data.y) // 4, _MOST_SCORES // len(rows)), 3)
+        orders = np.arange(int(value is None), count + 1)
+        columns = self._columns(null, data.x)
+        weighting = ErrorWeighting.inverse_of(
+            free.errors, replace(data, varying=wider), null.evidence.residuals
+        )
+        if value is not None:
+            # Whitening leaves a constant coefficient constant, but may change its value.
+            weighting = ErrorWeighting(weighting.scale)
+        return Scores(
+            null,
+            free,
+            weighting,
+            columns,
+            null.matrix[null.tested] @ (data.levels == 2) != 0,
+            waves(cells(data.times), count)[orders],
+            1.0 * orders,
+        )
+
+    def _columns(self, null: Null, x: Array) -> Array:
+        """Give the tested columns of a (p, ..., n) design, centred if the null allows."""
+        intercept, rows = self.fits.data.intercept, null.matrix[null.tested]
+        if intercept is not None and (not rows[:, intercept].any() or null.fitted.all()):
+            x = centred(x, intercept, np.ones(len(x), dtype=bool))
+        return np.tensordot(rows, x, 1)
+
+    def _outcome(self, scores: Scores, testing: Testing) -> Outcome:
+        rng = stream(testing.rng)
+        if self.fits.regenerates:
+            drawn = self._regenerated(scores, regenerated_draws(testing.draws), rng)
+        else:
+            drawn = scores.draw(testing.draws, rng)
+        return Outcome(float(scores.statistic(scores.observed)[0]), scores.statistic(drawn))
+
+    def _regenerated(self, scores: Scores, draws: int, rng: np.random.Generator) -> Array:
+        """Draw the scores from refits, each rescaled to the size of the data's own columns."""
+        null, regression = scores.null, scores.null.evidence.regression
+        grid, parts = Grid.coarse(regression.times, regression.bandwidth), []
+
+        def root(columns: Array, residuals: Array) -> Array:
+            white = scores.weighting.whiten(columns) * scores.weighting.whiten(residuals)
+            white = white.swapaxes(0, 1)
+            return np.linalg.cholesky(white @ white.swapaxes(1, 2))
+
+        own = root(scores.columns[:, None], null.evidence.residuals[None])
+        for x, y in self.fits.process(null).batches(scores.errors, draws, rng):
+            rest = y - np.tensordot(null.offset, x, 1)
+            residuals = regression.refit(x[null.fitted], rest, grid)[1]
+            columns = self._columns(null, np.tensordot(np.linalg.inv(null.matrix), x, 1))
+            drawn = scores.of(x[null.fitted], columns, residuals).reshape(
+                len(y), len(columns), -1
+            )
+            parts.append(
+                (own @ np.linalg.solve(root(columns, residuals), drawn)).reshape(len(y), -1)
+            )
+        return np.vstack(parts) * scores.doubt(draws, rng)
+
+    def _signal(self, rows: Array, change: Change) -> Array:
+        data = self.fits.data
+        x = data.centred(~data.varying).x
+        return (rows @ x * change(data.times)).sum(axis=0)
+
+    def _power(
+        self, scores: Scores, rows: Array, change: Change, alpha: float, testing: Testing
+    ) -> float:
+        """Add the change to the draws, and to the data from which the null's draws come."""
+        signal = self._signal(rows, change)
+
+        def changed(evidence: Evidence) -> Evidence:
+            return replace(evidence, data=replace(evidence.data, y=evidence.data.y + signal))
+
+        misled = replace(
+            scores, null=replace(scores.null, evidence=changed(scores.null.evidence))
+        )
+        limit = critical_value(
+            misled.statistic(misled.draw(testing.draws, stream(testing.rng))), alpha
+        )
+        drawn = scores.draw(testing.draws, stream(testing.rng)) + scores.weights @ signal
+        return float(np.mean(misled.statistic(drawn) > limit))

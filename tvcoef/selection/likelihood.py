@@ -1,0 +1,175 @@
+"""The restricted likelihood of the smoothness of paths, beside AR(1) errors.
+
+The k-th cosine of a path has prior variance tau^2 ((knee^2 + 1) / (knee^2 + k^2))^2,
+in units of the innovations' variance. The parameters are each path's log tau,
+each path's log knee, and the errors' autocorrelation. Estimating that with the
+rest is what tells a moving baseline from persistent noise.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotri
+
+from tvcoef._typing import Array, Indices, Mask
+from tvcoef.smoothing.penalized.cosines import Cosines
+
+_MAX_STEPS = 60
+_LONGEST_STEP = 1.5
+#: Newton's method stops once a step would gain less than this.
+_PRECISE_GAIN, _ROUGH_GAIN = 1e-6, 0.03
+
+
+class Belief(NamedTuple):
+    """A weak prior on the parameters: -2 log density is (v - mean)' P (v - mean) + s' v."""
+
+    mean: Array
+    precision: Array
+    slope: Array
+
+
+class Point(NamedTuple):
+    """Parameters with -2 log posterior, its derivatives, and the fit that they give."""
+
+    theta: Array
+    value: float
+    gradient: Array
+    hessian: Array
+    coefficients: Array
+    variance: float
+    kept: Array
+
+
+def log_variances(theta: Array, owner: Indices, order: Indices) -> tuple[Array, Array, Array]:
+    """Give the log prior variance of cosines, its Jacobian, and its curvature in the knee."""
+    count = len(theta) // 2
+    square = np.exp(2 * theta[count + owner])
+    first, own = square / (square + 1), square / (square + order**2)
+    jacobian, rows = np.zeros((len(owner), len(theta))), np.arange(len(owner))
+    jacobian[rows, owner], jacobian[rows, count + owner] = 2, 4 * (first - own)
+    curvature = 8 * (first * (1 - first) - own * (1 - own))
+    return 2 * theta[owner] + 2 * np.log(own / first), jacobian, curvature
+
+
+@dataclass
+class Likelihood:
+    """A `design` whose last column is the response; its first columns may vary."""
+
+    design: Cosines
+    belief: Belief
+    bounds: Array
+    correlated: bool
+
+    def __post_init__(self) -> None:
+        """Write the Gram matrix of AR(1)-whitened rows as a quadratic in rho."""
+        design = self.design
+        self.moving = np.flatnonzero(design.order)
+        self.owner, self.order = design.column[self.moving], design.order[self.moving]
+        self.spare = len(design.phase) - len(design.x) + 1
+        self.grams = [design.gram] if not self.correlated else _quadratic(design)
+
+    def maximise(self, start: Array, precise: bool = True) -> Point:
+        """Take Newton steps within the bounds, turned downhill where need be."""
+        low, high = self.bounds
+        point = self(np.clip(start, low, high))
+        for _ in range(_MAX_STEPS):
+            theta, gradient = point.theta, point.gradient
+            free = ~((theta <= low) & (gradient > 0) | (theta >= high) & (gradient < 0))
+            step = np.zeros(len(theta))
+            root = self.root(point, free & (low < high))
+            step -= root @ (gradient @ root) / 2
+            gain = -gradient @ step
+            if gain < (_PRECISE_GAIN if precise else _ROUGH_GAIN):
+                break
+            step = np.clip(step, -3 * _LONGEST_STEP, 3 * _LONGEST_STEP)
+            step /= max(np.abs(step).max() / _LONGEST_STEP, 1)
+            for shrink in 0.4 ** np.arange(8):
+                tried = self(np.clip(theta + shrink * step, low, high))
+                if tried.value <= point.value:
+                    break
+            else:
+                break
+            point = tried
+        return point
+
+    @staticmethod
+    def root(point: Point, free: Mask) -> Array:
+        """Give a square root of the posterior covariance of the free parameters."""
+        values, vectors = np.linalg.eigh(point.hessian[np.ix_(free, free)])
+        root = np.zeros((len(free), len(values)))
+        root[free] = vectors * np.sqrt(2 / np.maximum(np.abs(values), 0.2))
+        return root
+
+    def __call__(self, theta: Array) -> Point:
+        """Evaluate the criterion with its exact first and second derivatives."""
+        rho, moving = theta[-1], self.moving
+        log_variance, jacobian, curvature = log_variances(theta, self.owner, self.order)
+        penalty = np.exp(-log_variance)
+        gram = self.grams[0].copy()
+        if self.correlated:
+            slope = self.grams[1] + 2 * rho * self.grams[2]
+            gram += rho * self.grams[1] + rho**2 * self.grams[2]
+        gram[moving, moving] += penalty
+        factor, failed = dpotrf(gram[:-1, :-1], lower=True, clean=True)
+        if failed:
+            gram[np.diag_indices(len(gram))] *= 1 + 1e-9
+            factor = dpotrf(gram[:-1, :-1], lower=True, clean=True)[0]
+        log_determinant = 2 * np.log(factor.diagonal()).sum()
+        inverse = dpotri(factor, lower=True, overwrite_c=True)[0]
+        inverse = inverse + inverse.T
+        inverse[np.diag_indices(len(inverse))] /= 2
+        b = inverse @ gram[:-1, -1]
+        rss = max(gram[-1, -1] - b @ gram[:-1, -1], 1e-12 * gram[-1, -1], 1e-300)
+        variance = rss / self.spare
+        # Derivatives in each log variance, carried to theta by the Jacobian.
+        pulled = np.zeros((len(b), len(theta)))
+        pulled[moving] = penalty[:, None] * jacobian
+        squares, shrunk = b[moving] ** 2 * penalty / variance, inverse[moving, moving] * penalty
+        rss_slope, gradient = -squares @ jacobian, (1 - shrunk) @ jacobian
+        moved = b[:, None] * pulled
+        hessian = jacobian.T * (squares + shrunk) @ jacobian - pulled.T @ (inverse**2 @ pulled)
+        knees = len(theta) // 2 + self.owner
+        hessian += np.diag(np.bincount(knees, (1 - squares - shrunk) * curvature, len(theta)))
+        if self.correlated:
+            weights, turned = np.append(b, -1), inverse @ slope[:-1, :-1]
+            moved[:, -1] = -slope[:-1] @ weights
+            rss_slope[-1] = weights @ slope @ weights / variance
+            gradient[-1] = turned.trace() + 2 * rho / (1 - rho**2)
+            hessian[-1] = hessian[:, -1] = np.einsum("ij,ij->i", turned, inverse) @ pulled
+            hessian[-1, -1] = (
+                2 * weights @ self.grams[2] @ weights / variance
+                + 2 * np.einsum("ij,ij->", inverse, self.grams[2][:-1, :-1])
+                - np.einsum("ij,ji->", turned, turned)
+                + 2 * (1 + rho**2) / (1 - rho**2) ** 2
+            )
+        hessian -= 2 * moved.T @ (inverse @ moved) / variance
+        hessian -= np.outer(rss_slope, rss_slope) / self.spare
+        mean, precision, pull = self.belief
+        away = precision @ (theta - mean)
+        value = self.spare * np.log(rss) + log_determinant + log_variance.sum()
+        value += (theta - mean) @ away + pull @ theta - np.log(1 - rho**2)
+        gradient += rss_slope + 2 * away + pull
+        return Point(theta, value, gradient, hessian + 2 * precision, b, variance, 1 - shrunk)
+
+
+def _quadratic(design: Cosines) -> list[Array]:
+    """Give G with Gram(rho) = G[0] + rho G[1] + rho^2 G[2].
+
+    A whitened row is a mixture of the difference and the sum of two neighbours.
+    """
+
+    def neighbours(sign: int) -> Array:
+        def apply(values: Array) -> Array:
+            out = np.empty(values.shape)
+            out[..., 0] = 0
+            (np.add if sign > 0 else np.subtract)(
+                values[..., 1:], values[..., :-1], out[..., 1:]
+            )
+            return out
+
+        return design.filtered(apply).gram / 4
+
+    ends = np.hstack([design.rows(slice(0, 1)), design.rows(slice(-1, None))])
+    differences, sums, edge = neighbours(-1), neighbours(1), ends @ ends.T / 2
+    return [differences + sums + edge, 2 * (differences - sums), differences + sums - edge]

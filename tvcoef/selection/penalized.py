@@ -1,0 +1,171 @@
+"""The settled tuning of a penalised fit."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tvcoef._limits import VARYING
+from tvcoef._typing import Array, Mask
+from tvcoef.dependence.error_model import ErrorModel
+from tvcoef.dependence.feedback import lag_memory
+from tvcoef.dependence.weighting import ErrorWeighting, restrained
+from tvcoef.exceptions import TVCoefError
+from tvcoef.selection.choice import Choice
+from tvcoef.selection.smoothness import Search, Smoothness, local_weighting
+from tvcoef.smoothing.observations import Observations
+from tvcoef.smoothing.penalized.regression import PenalizedRegression, Prior
+
+_NO_PRIOR = Prior(np.empty(0, dtype=np.intp), np.empty(0), np.empty(0), np.empty((0, 0)))
+
+
+@dataclass(frozen=True)
+class PenalizedChoice(Choice):
+    """A prior for the paths and a weighting of the rows, with what they came from.
+
+    `df` is NaN for each column whose smoothness the data chose. The likelihood saw
+    the rows through `searched`, and had AR(1) errors unless lags have a `memory`.
+    """
+
+    name = "penalized"
+    method = "profile"
+
+    prior: Prior
+    weighting: ErrorWeighting
+    smoothness: Smoothness
+    searched: ErrorWeighting
+    memory: float
+    varying: Mask
+    df: Array
+    gls: bool
+    pooled: Mask
+
+    @classmethod
+    def choose(
+        cls,
+        data: Observations,
+        df: Array | None = None,
+        gls: bool = False,
+        *,
+        rescale: bool = True,
+        pooled: Mask | None = None,
+        start: Smoothness | None = None,
+    ) -> "PenalizedChoice":
+        """Fit twice, the second time with weights from the local variance, if `rescale`."""
+        varying, plain = data.varying, ErrorWeighting()
+        df = np.full(len(varying), np.nan) if df is None else df
+        pooled = np.zeros_like(varying) if pooled is None else pooled
+        # Beside a lagged response, autocorrelated errors and the lag would trade places.
+        memory = lag_memory(data)
+        start = start or Smoothness.smooth(int(varying.sum()), len(data.y), memory)
+        choice = cls(_NO_PRIOR, plain, start, plain, memory, varying, df, gls, pooled)
+        if varying.any():
+            rescale &= bool(np.isnan(df[varying]).any())
+            first = (
+                ErrorWeighting(restrained(np.ones(len(data.y)), data, data.rest))
+                if rescale
+                else plain
+            )
+            choice = replace(choice._held(data), searched=first)
+            found, residuals = choice._search(data).explore(choice.smoothness)
+            searched = local_weighting(data, residuals, rescale, not memory)
+            weighting = ErrorWeighting(searched.scale)
+            choice = replace(choice, smoothness=found, searched=searched, weighting=weighting)
+            choice = choice._settled(data)
+        return choice._whitened(data) if gls else choice
+
+    def regression(self, data: Observations) -> PenalizedRegression:
+        """Set up the estimator of the declared model."""
+        return PenalizedRegression(data, self.prior, self.weighting)
+
+    def related(self, data: Observations, kept: Mask) -> PenalizedRegression:
+        """Set up another model under the same weights.
+
+        Where paths are only dropped, the others keep their smoothness: chosen again,
+        it would soak up the very change that a test looks for.
+        """
+        added, varying = len(data.x) - int(kept.sum()), data.varying
+        place = np.where(self.varying, self.varying.cumsum() - 1, -1)
+        known = np.append(place[kept], np.full(added, -1))[varying]
+        other = replace(
+            self,
+            smoothness=self.smoothness.carried(known, len(data.y), self.memory),
+            varying=varying,
+            df=np.append(self.df[kept], np.full(added, np.nan)),
+            pooled=np.append(self.pooled[kept], np.zeros(added, dtype=bool)),
+        )
+        was_centred = (
+            data.intercept is not None
+            and data.intercept < kept.sum()
+            and self.varying[kept][data.intercept]
+        )
+        is_centred = data.intercept is not None and varying[data.intercept]
+        if varying.any() and ((known < 0).any() or was_centred != is_centred):
+            found = other._search(data).explore(other.smoothness)[0]
+            return replace(other, smoothness=found)._settled(data).regression(data)
+        return replace(other, prior=self.prior.of_columns(known)).regression(data)
+
+    def can_vary(self, data: Observations, varying: Mask) -> bool:
+        """Tell whether the columns are within the limit; the penalty identifies any path."""
+        return int(varying.sum()) <= VARYING.most
+
+    def rescaled(self, factor: float) -> "PenalizedChoice":
+        """Raise the penalty, which grows with the fourth power of the frequency."""
+        return replace(self, prior=replace(self.prior, penalty=self.prior.penalty * factor**4))
+
+    def _search(self, data: Observations) -> Search:
+        held, pooled = ~np.isnan(self.df[data.varying]), self.pooled[data.varying]
+        return Search(data, self.searched, not self.memory, held, pooled)
+
+    def _settled(self, data: Observations) -> "PenalizedChoice":
+        found, prior = self._search(data).settle(self.smoothness, self.weighting)
+        return replace(self, smoothness=found, prior=prior)._matched(data)
+
+    def _whitened(self, data: Observations) -> "PenalizedChoice":
+        """Weigh by the inverse of the error model of this fit."""
+        regression = self.regression(data)
+        residuals = regression.residuals(data.y[None])[0]
+        errors = ErrorModel.fit(regression, residuals, data.seasons)
+        choice = replace(self, weighting=ErrorWeighting.inverse_of(errors, data, residuals))
+        return choice._settled(data) if data.varying.any() else choice
+
+    def _held(self, data: Observations) -> "PenalizedChoice":
+        """Give the columns with a given df enough cosines, and about the right tau."""
+        df, nobs = self.df[data.varying], len(data.y)
+        held = ~np.isnan(df)
+        if not held.any():
+            return self
+        sizes, theta = self.smoothness.sizes.copy(), self.smoothness.theta.copy()
+        wanted = np.minimum(np.maximum(np.ceil(3 * df[held]), 24), 2 * nobs)
+        sizes[held] = np.where(df[held] > 1, wanted, 0)
+        # A cosine is half fitted where n / 2 times its variance is one.
+        half = np.maximum(1.17 * (df[held] - 0.5), 0.5)
+        theta[: len(df)][held] = np.log((1 + half**2) / 2 * np.sqrt(2 / nobs))
+        theta[len(df) : -1][held] = 0
+        return replace(self, smoothness=Smoothness(sizes, theta))
+
+    def _matched(self, data: Observations) -> "PenalizedChoice":
+        """Scale the penalty of each column with a given df until it has just that many."""
+        df, choice = self.df[data.varying], self
+        owner = np.repeat(np.arange(len(df)), self.prior.sizes + 1)
+        own = (df[:, None] > 1) & (owner == np.arange(len(df))[:, None])
+        if not own.any():
+            return self
+        for _ in range(100):
+            regression, prior = choice.regression(data), choice.prior
+            excess = np.where(own.any(axis=1), regression.edf[data.varying] - df, 0)
+            if np.abs(excess).max() < 1e-10 * np.nanmax(df):
+                return choice
+            inverse, penalty = regression.smoother.inverse, prior.penalty
+            falls = np.diag(inverse.diagonal() * penalty) - inverse**2 * np.outer(
+                penalty, penalty
+            )
+            step = np.linalg.lstsq(own @ falls @ own.T, excess, rcond=None)[0]
+            factor = np.exp(np.clip(step, -2, 2) @ own)
+            prior = replace(
+                prior, penalty=penalty * factor, deviation=prior.deviation / np.sqrt(factor)
+            )
+            choice = replace(choice, prior=prior)
+        raise TVCoefError(
+            "The rows cannot support the df that were given, as where a term is zero for "
+            "long or the times have wide gaps. Give fewer."
+        )

@@ -1,0 +1,233 @@
+"""Choosing how smooth each path of a penalised fit is."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.fft import dct
+
+from tvcoef._typing import Array, Indices, Mask
+from tvcoef.dependence.autoregression import Autoregression
+from tvcoef.dependence.error_model import Volatility
+from tvcoef.dependence.weighting import ErrorWeighting, restrained
+from tvcoef.selection.likelihood import Belief, Likelihood, Point, log_variances
+from tvcoef.smoothing.observations import Observations
+from tvcoef.smoothing.penalized.cosines import Cosines, phases
+from tvcoef.smoothing.penalized.regression import Prior, standardiser
+from tvcoef.smoothing.rank import whitener
+
+#: The most cosines of one path, and of all paths together.
+MOST_COSINES, MOST_IN_ALL = 600, 2400
+_FEWEST_COSINES, _FIRST_COSINES = 6, 24
+#: While the smoothness of a long series is chosen, its times are rounded.
+_TIMES_PER_COSINE = 64
+#: The prior density of log tau rises as this power of tau; log knee is normal about this.
+_AWAY_FROM_ZERO, _KNEE = 0.5, 0.5
+
+
+def most_cosines(nobs: int) -> int:
+    """Give the most that the data may choose: a cycle then lasts ten rows or more."""
+    return max(min(nobs // 4, MOST_COSINES), 1)
+
+
+@dataclass(frozen=True)
+class Smoothness:
+    """For each varying column its number of cosines, and the likelihood's parameters."""
+
+    sizes: Indices
+    theta: Array
+
+    @classmethod
+    def smooth(cls, count: int, nobs: int, memory: float = 0) -> "Smoothness":
+        """Give the start of a search: paths that the data can barely tell from constant.
+
+        With lags that remember for `memory` rows, a half cycle lasts four times as
+        long. A faster path could take the place of the lags.
+        """
+        slow = max(int(nobs / (4 * memory + 1e-9)), _FEWEST_COSINES)
+        size = min(
+            _FIRST_COSINES, slow, most_cosines(nobs), max(MOST_COSINES // max(count, 1), 8)
+        )
+        theta = np.r_[np.full(count, np.log(4 / nobs) / 2), np.full(count, _KNEE), 0]
+        return cls(np.full(count, size), theta)
+
+    def carried(self, places: Indices, nobs: int, memory: float) -> "Smoothness":
+        """Give the smoothness of the columns at these places; -1 stands for a new one."""
+        other, known = self.smooth(len(places), nobs, memory), places >= 0
+        old = places[known]
+        other.sizes[known] = self.sizes[old]
+        other.theta[np.r_[known, known, True]] = self.theta[
+            np.r_[old, len(self.sizes) + old, -1]
+        ]
+        return other
+
+
+class Search:
+    """Maximises the likelihood of one response, under one weighting of its rows.
+
+    `held` marks the varying columns whose smoothness is given, and `pooled` those
+    that are believed to move about as much as each other.
+    """
+
+    def __init__(
+        self,
+        data: Observations,
+        weighting: ErrorWeighting,
+        correlated: bool,
+        held: Mask | None = None,
+        pooled: Mask | None = None,
+    ) -> None:
+        self.data, self.weighting, self.correlated = data, weighting, correlated
+        self.count, self.nobs = int(data.varying.sum()), len(data.y)
+        nothing = np.zeros(self.count, dtype=bool)
+        self.held = nothing if held is None else held
+        self.belief = _belief(self.count, nothing if pooled is None else pooled)
+        varying = standardiser(data) @ data.x[data.varying]
+        # Taking least squares out first keeps the digits of a response far from zero.
+        rest = data.rest
+        self.unit = float(np.sqrt(rest @ rest / self.nobs)) + 1e-300
+        fixed = data.x[~data.varying]
+        if len(fixed):
+            both = np.vstack([varying, fixed])
+            fixed = whitener(both)[self.count :] @ both
+        self.columns = np.vstack([varying, fixed, rest / self.unit])
+        self.phase = phases(data.times)
+
+    def likelihood(self, start: Smoothness) -> Likelihood:
+        """Set the likelihood up for some numbers of cosines."""
+        design = self.design(start.sizes)
+        count, knees = self.count, np.log(np.maximum(start.sizes, 1))
+        low = np.r_[np.full(count, -12.0), np.full(count, -1.0), -0.95 * self.correlated]
+        high = np.r_[np.full(count, 9.0), knees + 1, 0.99 * self.correlated]
+        held = np.r_[self.held, self.held, False]
+        bounds = np.where(held, start.theta, [low, high])
+        weighted = design.filtered(self.weighting.whiten)
+        return Likelihood(weighted, self.belief, bounds, self.correlated)
+
+    def design(self, sizes: Indices) -> Cosines:
+        """Give the design, with the constant columns and the response last."""
+        padded = np.append(sizes, np.zeros(len(self.columns) - self.count, dtype=np.intp))
+        phase, count = self.phase, _TIMES_PER_COSINE * max(sizes.max(), _FIRST_COSINES)
+        if self.nobs > 6 * count:
+            phase = (np.floor(phase * count) + 0.5) / count
+        return Cosines(self.columns, phase, padded)
+
+    def residuals(self, sizes: Indices, point: Point) -> Array:
+        """Give the residuals at a point, in units of `unit`."""
+        return -self.design(sizes).combine(np.append(point.coefficients, -1)[None])[0]
+
+    def explore(self, start: Smoothness) -> tuple[Smoothness, Array]:
+        """Find the highest peak and its residuals, adding cosines while they help."""
+        best, likelihood = start, self.likelihood(start)
+        point = likelihood.maximise(start.theta, precise=False)
+        while True:
+            best = replace(best, theta=point.theta)
+            residuals = self.residuals(best.sizes, point)
+            for wider in filter(
+                None, [self._towards_cycles(best, residuals), self._longer(best, point)]
+            ):
+                if wider.sizes.sum() <= MOST_IN_ALL:
+                    tried = self.likelihood(wider).maximise(wider.theta, precise=False)
+                    if tried.value < point.value - 1:
+                        best, point = wider, tried
+                        break
+            else:
+                return best, residuals
+
+    def _towards_cycles(self, known: Smoothness, residuals: Array) -> Smoothness | None:
+        """Give a rough start for each path whose scores hold a cycle, such as a season.
+
+        From a smooth start, a season is taken for autocorrelation and stays so.
+        """
+        most, rho = most_cosines(self.nobs), known.theta[-1]
+        white = self.weighting.whiten(np.vstack([self.columns[: self.count], residuals]))
+        white = white[:, 1:] - rho * white[:, :-1]
+        scores, cells = white[:-1] * white[-1], (self.phase[1:] * 8 * most).astype(np.intp)
+        binned = np.array([np.bincount(cells, row, 8 * most) for row in scores])
+        power = (
+            dct(binned)[:, 1 : most + 1] ** 2 / 2 / ((scores**2).sum(axis=1)[:, None] + 1e-300)
+        )
+        # A cycle that is out of phase with the cosines is shared among neighbours.
+        power[:, 1:] += power[:, :-1].copy()
+        found = (power.max(axis=1) > 2 * np.log(100 * most * self.count)) & ~self.held
+        if not found.any():
+            return None
+        peaks = power.argmax(axis=1) + 1
+        sizes = np.where(found, np.clip(5 * peaks // 2, known.sizes, most), known.sizes)
+        theta = known.theta.copy()
+        theta[: self.count][found] = np.log(power.max(axis=1)[found] / self.nobs) / 2
+        theta[self.count : -1][found] = np.log(peaks[found])
+        theta[-1] /= 2
+        return Smoothness(sizes, theta)
+
+    def _longer(self, known: Smoothness, point: Point) -> Smoothness | None:
+        """Double the cosines of each path whose last one is still partly fitted."""
+        most = most_cosines(self.nobs)
+        last = point.kept[np.maximum(known.sizes.cumsum() - 1, 0)]
+        short = (
+            (last > 0.1) & (known.sizes < most) & (known.sizes >= _FIRST_COSINES) & ~self.held
+        )
+        sizes = np.where(short, np.minimum(2 * known.sizes, most), known.sizes)
+        return replace(known, sizes=sizes) if short.any() else None
+
+    def settle(self, start: Smoothness, fitted: ErrorWeighting) -> tuple[Smoothness, Prior]:
+        """Climb to the nearest peak, and give the prior of a fit with weights `fitted`."""
+        likelihood = self.likelihood(start)
+        point = likelihood.maximise(start.theta)
+        owner, order = likelihood.owner, likelihood.order
+        log_variance, jacobian, _ = log_variances(point.theta, owner, order)
+        root = likelihood.root(point, likelihood.bounds[0] < likelihood.bounds[1])
+        size, moving = int((start.sizes + 1).sum()), likelihood.moving
+        penalty, deviation, doubt = (
+            np.zeros(size),
+            np.zeros(size),
+            np.zeros((size, root.shape[1])),
+        )
+        penalty[moving] = np.exp(-log_variance) * self._noise(point.theta[-1], fitted)[owner]
+        deviation[moving] = self.unit * np.sqrt(point.variance * np.exp(log_variance))
+        doubt[moving] = self.unit * point.coefficients[moving, None] * jacobian @ root
+        return replace(start, theta=point.theta), Prior(start.sizes, penalty, deviation, doubt)
+
+    def _noise(self, rho: float, fitted: ErrorWeighting) -> Array:
+        """Give each column's long-run noise in a fit that does not whiten as we do.
+
+        The noisier its scores are than the innovations, the more it must be shrunk.
+        """
+        x = self.columns[: self.count]
+        loadings, scale = fitted.weigh(x), self.weighting.scale
+        information = np.einsum("jt,jt->j", loadings, x)
+        loadings = loadings if scale is None else loadings * scale
+        first = Autoregression(self.data.times, np.ones((1, 1)), np.array([rho]))
+        for dynamics in filter(None, (self.weighting.dynamics, first)):
+            loadings = dynamics.colour(loadings, transposed=True)
+        return np.einsum("jt,jt->j", loadings, loadings) / information
+
+
+def _belief(count: int, pooled: Mask) -> Belief:
+    """Keep tau off zero, and the knee near the first cosines unless the data say otherwise."""
+    mean = np.r_[np.zeros(count), np.full(count, _KNEE), 0]
+    precision = np.diag(np.r_[np.zeros(count), np.ones(count), 0])
+    slope = np.r_[np.full(count, -2 * _AWAY_FROM_ZERO), np.zeros(count + 1)]
+    return Belief(mean, precision, slope)
+
+
+def local_weighting(
+    data: Observations, residuals: Array, rescale: bool, seasonal: bool
+) -> ErrorWeighting:
+    """Give weights from the local variance, and a filter for errors with a season."""
+    scale = Volatility(data.times).scale(residuals) if rescale else None
+    if scale is not None:
+        scale, residuals = restrained(scale, data, residuals), residuals / scale
+    for season in data.seasons if seasonal else ():
+        white = (
+            residuals[1:]
+            - residuals[1:] @ residuals[:-1] / (residuals @ residuals) * residuals[:-1]
+        )
+        slope = (
+            white[season:] @ white[:-season] / (white @ white) if 4 * season < len(white) else 0
+        )
+        if slope > 3 / np.sqrt(len(white)):
+            shapes = np.eye(season)[[0, -1]]
+            return ErrorWeighting(
+                scale, Autoregression(data.times, shapes, np.array([0, slope]))
+            )
+    return ErrorWeighting(scale)

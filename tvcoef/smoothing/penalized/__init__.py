@@ -1,0 +1,1 @@
+"""Paths as cosine series, each shrunk towards a constant by its own penalty."""

@@ -1,0 +1,199 @@
+"""The penalised smoother, and the fit that holds it beside constants."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from tvcoef._typing import Array, Indices
+from tvcoef.smoothing import stacked
+from tvcoef.smoothing.kernels import KERNELS
+from tvcoef.smoothing.observations import Observations
+from tvcoef.smoothing.partial import PartialRegression, Weighting
+from tvcoef.smoothing.penalized.cosines import Cosines, derived, levels, phases, waves
+from tvcoef.smoothing.running import slabs
+from tvcoef.smoothing.smoother import Batch, Paths, Smoother
+
+_BATCH_VALUES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Prior:
+    """What is believed of the cosines of standardised columns, `sizes` for each.
+
+    Each coefficient has a `penalty` and a prior `deviation`, both zero for a
+    column's constant. The smoothness is itself estimated, which adds to the bias:
+    `doubt` holds the loadings of that on standard normals (Kass and Steffey 1989).
+    """
+
+    sizes: Indices
+    penalty: Array
+    deviation: Array
+    doubt: Array
+
+    def of_columns(self, columns: Indices) -> "Prior":
+        """Keep some of the columns, in their order."""
+        kept = np.isin(np.repeat(np.arange(len(self.sizes)), self.sizes + 1), columns)
+        return Prior(
+            self.sizes[columns], self.penalty[kept], self.deviation[kept], self.doubt[kept]
+        )
+
+
+def standardiser(data: Observations) -> Array:
+    """Give B such that B times the varying columns is free of units and origins.
+
+    Columns are centred only if the intercept varies: otherwise their zero is
+    part of the model.
+    """
+    x, basis = data.x[data.varying], np.eye(data.varying.sum())
+    gram = x @ x.T / x.shape[1]
+    if data.intercept is not None and data.varying[data.intercept]:
+        own = int(data.varying[: data.intercept].sum())
+        basis[:, own] = -gram[own] / gram[own, own]
+        basis[own, own] = 1
+        x = basis @ x
+    return basis / np.sqrt(np.einsum("jt,jt->j", x, x) / x.shape[1])[:, None]
+
+
+def equivalent_bandwidth(edf: Array) -> float:
+    """Give about the reach of a window with as many degrees of freedom as the roughest path."""
+    return float(min(1 / edf.max(), 0.25))
+
+
+class Penalized(Smoother):
+    """Penalised weighted least squares on a constant and cosines for each column."""
+
+    def __init__(self, data: Observations, prior: Prior, weighting: Weighting) -> None:
+        self.x, self.times = data.x[data.varying], data.times
+        self.prior, self.weighting, self.basis = prior, weighting, standardiser(data)
+        self.design = Cosines(self.basis @ self.x, phases(data.times), prior.sizes)
+        self.whitened = self.design.filtered(weighting.whiten)
+        self.z = weighting.whiten(self.whitened.x, transposed=True)
+
+    @cached_property
+    def inverse(self) -> Array:
+        """The inverse of the penalised Gram matrix."""
+        penalised = self.whitened.gram + np.diag(self.prior.penalty)
+        return cho_solve(cho_factor(penalised, lower=True), np.eye(len(penalised)))
+
+    @cached_property
+    def edf(self) -> Array:
+        """The share of each column in the trace of H."""
+        kept = 1 - self.inverse.diagonal() * self.prior.penalty
+        return np.bincount(self.design.column, kept).astype(float)
+
+    def coefficients(self, y: Array) -> Array:
+        """Estimate the (series, coefficients) of (series, n) responses."""
+        return self.whitened.project(self.weighting.whiten(y)) @ self.inverse
+
+    def table(self, coefficients: Array) -> Array:
+        """Give the (p, series, orders) cosine series of the paths, in their own units."""
+        return stacked.transform(self.basis.T, self.design.table(coefficients))
+
+    def fit(self, y: Array, at: Array | None = None) -> Paths:
+        """Estimate the paths of (series, n) responses at sorted times `at`."""
+        table, phase = self.table(self.coefficients(y)), phases(self.times, at)
+        pace = np.ptp(self.design.phase) / np.ptp(self.times)
+        level, slope = levels(np.array([table, derived(pace * table)]), phase)
+        return Paths(level, slope * np.sin(np.pi * phase))
+
+    def smooth(self, y: Array) -> Array:
+        """Multiply (series, n) responses by the hat matrix H."""
+        return self.design.combine(self.coefficients(y))
+
+    def smooth_with_leverage(self, y: Array) -> tuple[Array, Array]:
+        """Give H y and the diagonal of H."""
+        return self.smooth(y), self._leverage
+
+    def smooth_transposed(self, values: Array) -> Array:
+        """Multiply (series, n) values by the transpose of H."""
+        return self._weights(self.design.project(values))
+
+    def average_weights(self) -> Array:
+        """Give the (p, n) weights that turn y into the averages of its paths."""
+        return self._weights(self.averages)
+
+    @cached_property
+    def averages(self) -> Array:
+        """The (p, coefficients) map to the averages of the paths over the rows."""
+        design, parts = self.design, slabs(0, len(self.times))
+        totals = np.sum([waves(design.phase[p], design.highest).sum(axis=1) for p in parts], 0)
+        return self.basis.T[:, design.column] * totals[design.order] / len(self.times)
+
+    def response(self, at: Array) -> Callable[[Batch], Array]:
+        """Give the map from drawn errors to their (p, draws, targets) paths."""
+        design = self.design
+
+        def paths(batch: Batch) -> Array:
+            if batch.errors is None:
+                sums = batch.scores @ waves(phases(self.times, batch.times), design.highest).T
+                coefficients = sums[design.column, :, design.order].T @ self.inverse
+            else:
+                coefficients = self.coefficients(batch.errors)
+            return levels(self.table(coefficients), phases(self.times, at))
+
+        return paths
+
+    def bias(self, at: Array, draws: int, rng: np.random.Generator) -> Array:
+        """Draw what the penalty takes from paths that follow the prior."""
+        prior, size = self.prior, len(self.prior.penalty)
+        noise = rng.standard_normal((draws, size + prior.doubt.shape[1]))
+        true = noise[:, :size] * prior.deviation + noise[:, size:] @ prior.doubt.T
+        return levels(self.table(true * prior.penalty @ self.inverse), phases(self.times, at))
+
+    def refit(self, x: Array, y: Array, at: Array) -> Array:
+        """Give the (p, series, draws, targets) paths of y on each draw's own design."""
+        design, whiten = self.design, self.weighting.whiten
+        x, y = stacked.transform(self.basis, x).swapaxes(0, 1), whiten(y).transpose(1, 2, 0)
+        cosines = waves(design.phase, design.highest)[design.order]
+        solved: Array = np.empty((len(x), len(cosines), y.shape[-1]))
+        for part in slabs(0, len(x), max(_BATCH_VALUES // cosines.size, 1)):
+            rows = whiten(x[part][:, design.column] * cosines)
+            gram = rows @ rows.swapaxes(1, 2) + np.diag(self.prior.penalty)
+            solved[part] = np.linalg.solve(gram, rows @ y[part])
+        table = self.table(solved.transpose(2, 0, 1).reshape(-1, len(cosines)))
+        return levels(table, phases(self.times, at)).reshape(len(table), -1, len(x), len(at))
+
+    def _weights(self, functionals: Array) -> Array:
+        """Give the (k, n) weights that turn y into linear functions of the coefficients."""
+        whitened = self.whitened.combine(functionals @ self.inverse)
+        return self.weighting.whiten(whitened, transposed=True)
+
+    @cached_property
+    def _leverage(self) -> Array:
+        weighted = self.whitened.filtered(lambda v: self.weighting.whiten(v, transposed=True))
+        parts = [
+            np.einsum("kt,kt->t", self.inverse @ self.design.rows(part), weighted.rows(part))
+            for part in slabs(0, len(self.times))
+        ]
+        return np.concatenate(parts)
+
+
+class PenalizedRegression(PartialRegression):
+    """Penalised paths beside profiled constants (Speckman 1988)."""
+
+    def __init__(self, data: Observations, prior: Prior, weighting: Weighting) -> None:
+        self.prior = prior
+        edf: Array = np.ones(1)
+        if data.varying.any():
+            self._smoother = Penalized(data, prior, weighting)
+            edf = self._smoother.edf
+        bandwidth = equivalent_bandwidth(edf)
+        kernel = KERNELS["epanechnikov"]
+        super().__init__(data.x, data.times, data.varying, bandwidth, kernel, weighting)
+
+    @property
+    def smoother(self) -> Penalized:
+        """The smoother of the varying columns."""
+        return self._smoother
+
+    def leakage(self, weights: Array, averages: bool = False) -> Array:
+        """Give the loadings of (k, n) weighted sums of the paths' movement on normals."""
+        if not self.varying.any():
+            return super().leakage(weights)
+        sums = self.smoother.design.project(weights)
+        if averages:
+            sums[self.varying] -= self.smoother.averages
+        return sums * self.prior.deviation
