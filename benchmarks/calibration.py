@@ -8,23 +8,19 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from runner import Cell, options, percent, publish, run
+from designs import AWKWARD, DYNAMIC, LEVEL, ar, awkward, dynamic
+from runner import Cell, coverage, options, percent, publish, run, seed
 from scipy.signal import lfilter
 
 import tvcoef
-from tvcoef.datasets import DESIGNS, simulate
+from tvcoef.datasets import simulate
 
-DRAWS = 199
-LEVELS = (0.01, 0.05, 0.10)
-LAGGED = ("paper-ii", "ar-arch")
-
-
-def seed(rng):
-    return int(rng.integers(2**31))
+DRAWS = 99
+SMOOTHERS = ("kernel", "penalized")
 
 
-def constancy(res, terms, rng):
-    return res.test_constancy(terms, draws=DRAWS, rng=seed(rng)).pvalue
+def constancy(res, terms, rng, **options):
+    return res.test_constancy(terms, draws=DRAWS, rng=seed(rng), **options).pvalue
 
 
 def covers(res, sim):
@@ -32,21 +28,50 @@ def covers(res, sim):
     return lower <= sim.paths[sim.tested].mean() <= upper
 
 
-def ar(coefficient, rng, nobs=500):
-    return lfilter([1], [1, -coefficient], rng.standard_normal(nobs + 200))[200:]
-
-
 def level(rng, design):
     sim = simulate(design, rng=rng)
     model = tvcoef.tvols(sim.formula, sim.data)
-    res = model.fit()
+    res, penalized = model.fit(), model.fit(smoother="penalized")
     others = [name for name in sim.paths if name != sim.tested]
     declared = tvcoef.TVOLS(model.data.orig_endog, model.data.orig_exog, varying=others)
     return {
         "p": constancy(res, sim.tested, rng),
         "averaged": covers(res, sim),
         "profiled": covers(declared.fit(method="profile"), sim),
+        "score": constancy(res, sim.tested, rng, statistic="score"),
+        "penalized": constancy(penalized, sim.tested, rng),
+        "penalized average": covers(penalized, sim),
+        "penalized constant": covers(declared.fit(smoother="penalized"), sim),
     }
+
+
+def strained(rng, design, smoother):
+    """Test each true constancy singly and jointly, on data that strain the theory."""
+    case = (dynamic if design in DYNAMIC else awkward)(design, rng)
+    res = tvcoef.tvols(case.formula, case.data).fit(smoother=smoother)
+    outcome = {f"p {term}": constancy(res, term, rng) for term in case.constant}
+    if len(case.constant) > 1:
+        outcome["joint"] = constancy(res, case.constant, rng)
+    return outcome if design in DYNAMIC else outcome | interval(res, case)
+
+
+def interval(res, case):
+    lower, upper = res.conf_int().loc[case.term]
+    outcome = {"truth": case.truth, "estimate": res.params[case.term]}
+    return outcome | {"corrected": (lower + upper) / 2, "covers": lower <= case.truth <= upper}
+
+
+def corrected(rng, design, smoother):
+    case = dynamic(design, rng)
+    res = tvcoef.tvols(case.formula, case.data).fit(smoother=smoother)
+    band = res.bands(draws=DRAWS, rng=seed(rng))[case.term]
+    return interval(res, case) | {"band": coverage(band, case.truth).all()}
+
+
+def season(rng, smoother):
+    sim = simulate("seasonal", change=1, rng=rng)
+    res = tvcoef.tvols(sim.formula, sim.data).fit(smoother=smoother)
+    return {"p": constancy(res, "Intercept", rng)}
 
 
 def paper(rng, design):
@@ -58,9 +83,13 @@ def paper(rng, design):
     return {"p": test.pvalue}
 
 
-def short(rng, design):
+def short(rng, design, smoother):
     sim = simulate(design, 100, rng=rng)
-    return {"p": constancy(tvcoef.tvols(sim.formula, sim.data).fit(), sim.tested, rng)}
+    return {
+        "p": constancy(
+            tvcoef.tvols(sim.formula, sim.data).fit(smoother=smoother), sim.tested, rng
+        )
+    }
 
 
 def band(rng, design):
@@ -87,7 +116,7 @@ def power(rng, design):
 
 def joint(rng, design):
     """Three constant coefficients beside a varying one, and one that is zero."""
-    data = simulate(design, rng=rng).data.assign(x3=np.sqrt(0.75) * ar(0.5, rng))
+    data = simulate(design, rng=rng).data.assign(x3=ar(0.5, rng))
     data["y"] += 1 - np.sin(np.pi * np.arange(1, 501) / 500)
     res = tvcoef.tvols("y ~ x1 + x3 + tv(x2)", data).fit()
     zero = res.test_significance("x3", draws=DRAWS, rng=seed(rng)).pvalue
@@ -102,17 +131,21 @@ def dummy(rng, design):
     return {"p": constancy(res, "x1", rng), "covers": lower <= 0.5 <= upper}
 
 
-def forecast(rng, design):
+def forecast(rng, design, smoother):
     sim = simulate(design, 501, rng=rng)
-    res = tvcoef.tvols(sim.formula, sim.data.iloc[:-1]).fit()
+    res = tvcoef.tvols(sim.formula, sim.data.iloc[:-1]).fit(smoother=smoother)
     ahead = res.get_forecast(1, sim.data.iloc[-1:].drop(columns="y"))
     lower, upper = ahead.conf_int(obs=True)[0]
     return {"covers": lower <= sim.data["y"].iloc[-1] <= upper}
 
 
-def long(rng, design):
+def long(rng, design, smoother):
     sim = simulate(design, 20_000, rng=rng)
-    return {"p": constancy(tvcoef.tvols(sim.formula, sim.data).fit(), sim.tested, rng)}
+    return {
+        "p": constancy(
+            tvcoef.tvols(sim.formula, sim.data).fit(smoother=smoother), sim.tested, rng
+        )
+    }
 
 
 HARD = {
@@ -126,7 +159,7 @@ HARD = {
 }
 
 
-def hard(rng, case):
+def hard(rng, case, smoother):
     """Cases outside the theory. The tested coefficient is constant in each."""
     nobs = 40 if case == "tiny" else 500
     x, noise = ar(0.5, rng, nobs), ar(0.5, rng, nobs)
@@ -134,93 +167,169 @@ def hard(rng, case):
     if case in ("ar95", "walk"):
         noise = ar(0.95, rng) if case == "ar95" else rng.standard_normal(nobs).cumsum()
     elif case == "hidden":
-        noise = np.sqrt(0.19) * ar(0.9, rng) + np.sqrt(2) * rng.standard_normal(nobs)
+        noise = ar(0.9, rng) + np.sqrt(2) * rng.standard_normal(nobs)
     elif case == "seasonal":
         by_weekday = np.column_stack([ar(0.9, rng, nobs // 7 + 1) for _ in range(7)])
-        noise = np.sqrt(0.19) * by_weekday.ravel()[:nobs] + rng.standard_normal(nobs)
+        noise = by_weekday.ravel()[:nobs] + rng.standard_normal(nobs)
     else:
         tested, truth = "x", 1.0
     y = x + noise + (case == "break") * 3 * noise.std() * (np.arange(nobs) > nobs / 2)
     if case == "lagged":
         y = lfilter([1], [1, -0.5], y)
         formula, tested, truth = "y ~ tv(1, x, lag(y, 1))", "lag(y, 1)", 0.5
-    res = tvcoef.tvols(formula, pd.DataFrame({"y": y, "x": x})).fit()
+    res = tvcoef.tvols(formula, pd.DataFrame({"y": y, "x": x})).fit(smoother=smoother)
     lower, upper = res.conf_int().loc[tested]
     return {
         "p": constancy(res, tested, rng),
         "covers": lower <= truth <= upper,
-        "flagged": "unit root" in str(res.summary(calibration="asymptotic")),
+        "flagged": "trusted" in str(res.summary(draws=1)),
     }
 
 
+class Tables:
+    """A method for each table, which gives its header and rows."""
+
+    def __init__(self, reps, jobs):
+        self.reps, self.jobs, self.fewer = reps, jobs, max(2 * reps // 5, 1)
+
+    def each(self, function, designs, *more, reps=None):
+        cells = [Cell(function, (design, *more)) for design in designs]
+        return dict(zip(designs, run(cells, reps or self.reps, self.jobs), strict=True))
+
+    def both(self, function, designs, reps=None):
+        by_smoother = [self.each(function, designs, s, reps=reps) for s in SMOOTHERS]
+        return {design: [frames[design] for frames in by_smoother] for design in designs}
+
+    def strained(self):
+        results = self.both(strained, DYNAMIC + AWKWARD)
+        for design, frames in self.both(corrected, DYNAMIC).items():
+            results[design] = [
+                a.assign(**b) for a, b in zip(results[design], frames, strict=True)
+            ]
+        header = ["Design", "Smoother", "Truth", "Estimate", "Corrected", "Worst single"]
+        rows = [
+            [
+                *(f"`{design}`", smoother),
+                *(
+                    f"{round(r[k].mean(), 2) + 0:.2f}"
+                    for k in ("truth", "estimate", "corrected")
+                ),
+                percent((r.filter(like="p ") <= 0.05).mean().max()),
+                percent(r.joint <= 0.05) if "joint" in r else "",
+                *(percent(r.covers), percent(r.band) if "band" in r else ""),
+            ]
+            for design, frames in results.items()
+            for smoother, r in zip(SMOOTHERS, frames, strict=True)
+        ]
+        return [*header, "Joint", "Interval", "Band"], rows
+
+    def season(self):
+        rows = [[s, percent(r.p <= 0.05)] for s, r in self.each(season, SMOOTHERS).items()]
+        return ["Smoother", "Finds the season"], rows
+
+    def level(self):
+        frames, theirs = self.each(level, LEVEL), self.each(paper, LEVEL)
+        frames = with_mean({name: r.assign(paper=theirs[name].p) for name, r in frames.items()})
+        tests, intervals = ["p", "paper", "score", "penalized"], ["averaged", "profiled"]
+        intervals += ["penalized average", "penalized constant"]
+        rows = [
+            [name, *map(percent, [*(r[tests] <= 0.05).mean(), *r[intervals].mean()])]
+            for name, r in frames.items()
+        ]
+        header = ["Design", "Wald", "Paper's", "Score, kernel", "Score, penalised"]
+        return [
+            *header,
+            "Averaged",
+            "Profiled",
+            "Penalised average",
+            "Penalised constant",
+        ], rows
+
+    def bands(self):
+        rows = [
+            [
+                f"`{name}`",
+                percent(r.simultaneous),
+                f"{r.width.mean():.2f}",
+                percent(r.pointwise),
+            ]
+            for name, r in self.each(band, LEVEL, reps=self.fewer).items()
+        ]
+        return ["Design", "Simultaneous", "Mean width", "Pointwise"], rows
+
+    def power(self):
+        designs = ("independent", "ar5", "variance-break")
+        rows = [
+            [f"`{name}`", *map(percent, (r.p <= 0.05, r.predicted, r.limit))]
+            for name, r in self.each(power, designs, reps=self.fewer).items()
+        ]
+        return ["Design", "Power", "`local_power`", "Proposition 3.1"], rows
+
+    def others(self):
+        designs = ("ar5", "variance-break")
+        joints, dummies = (
+            self.each(f, designs, reps=self.fewer).values() for f in (joint, dummy)
+        )
+        rows = [
+            [
+                f"`{name}`",
+                *(percent(p <= 0.05) for p in (a.joint, a.zero, b.p)),
+                percent(b.covers),
+            ]
+            for name, a, b in zip(designs, joints, dummies, strict=True)
+        ]
+        return ["Design", "Joint", "Significance", "With a dummy", "Dummy's interval"], rows
+
+    def forecast(self):
+        frames = self.both(forecast, ("independent", "ar5", "paper-ii"), self.fewer)
+        rows = [
+            [f"`{name}`", *(percent(r.covers) for r in pair)] for name, pair in frames.items()
+        ]
+        return ["Design", "Kernel", "Penalised"], rows
+
+    def length(self):
+        cases = (("ar5", "ar8-level", "variance-break", "drifting-level"), ("drifting-level",))
+        rows = [
+            [f"`{name}`", nobs, *(percent(r.p <= 0.05) for r in pair)]
+            for function, nobs, designs in zip(
+                (short, long), ("100", "20,000"), cases, strict=True
+            )
+            for name, pair in self.both(function, designs, self.fewer).items()
+        ]
+        return ["Design", "Rows", "Kernel", "Penalised"], rows
+
+    def hard(self):
+        def pair(frames, measure):
+            return " / ".join(percent(measure(r)) for r in frames)
+
+        measures = (lambda r: r.p <= 0.05, lambda r: r.covers, lambda r: r.flagged)
+        rows = [
+            [HARD[case], *(pair(frames, measure) for measure in measures)]
+            for case, frames in self.both(hard, list(HARD), self.fewer).items()
+        ]
+        return ["Case", "Rejects at 5%", "Interval covers", "The summary warns"], rows
+
+
+def with_mean(frames):
+    return {f"`{name}`": frame for name, frame in frames.items()} | {"Mean": pd.concat(frames)}
+
+
 def main():
-    parts = ["level", "bands", "power", "others", "forecast", "short", "long", "hard"]
-    chosen = options(__doc__, parts, reps=1000)
-    page = chosen.docs / "calibration.md"
-
-    def each(function, designs, reps=chosen.reps):
-        frames = run([Cell(function, (design,)) for design in designs], reps, chosen.jobs)
-        return [(f"`{design}`", frame) for design, frame in zip(designs, frames, strict=True)]
-
-    def with_mean(results):
-        return [*results, ("Mean", pd.concat([frame for _, frame in results]))]
-
-    def rejects(pvalues):
-        return [percent(pvalues <= alpha) for alpha in LEVELS]
-
+    parts = [
+        "strained",
+        "season",
+        "level",
+        "bands",
+        "power",
+        "others",
+        "forecast",
+        "length",
+        "hard",
+    ]
+    chosen = options(__doc__, parts, reps=500)
+    tables = Tables(chosen.reps, chosen.jobs)
     for part in chosen.parts:
-        if part == "level":
-            header = ["Design", "1%", "5%", "10%", "Paper's, 5%", "Averaged", "Profiled"]
-            rows = [
-                [name, *rejects(r.p), *map(percent, (theirs.p <= 0.05, r.averaged, r.profiled))]
-                for (name, r), (_, theirs) in zip(
-                    with_mean(each(level, DESIGNS)),
-                    with_mean(each(paper, DESIGNS)),
-                    strict=True,
-                )
-            ]
-        elif part == "bands":
-            header = ["Design", "Simultaneous", "Mean width", "Pointwise"]
-            rows = [
-                [name, percent(r.simultaneous), f"{r.width.mean():.2f}", percent(r.pointwise)]
-                for name, r in each(band, [d for d in DESIGNS if d not in LAGGED])
-            ]
-        elif part == "power":
-            header = ["Design", "Power", "`local_power`", "Proposition 3.1"]
-            results = each(power, ("independent", "ar5", "variance-break"))
-            rows = [
-                [name, *map(percent, (r.p <= 0.05, r.predicted, r.limit))]
-                for name, r in results
-            ]
-        elif part == "others":
-            header = ["Design", "Joint", "Significance", "With a dummy", "Dummy's interval"]
-            designs = ("ar5", "variance-break")
-            rows = [
-                [name, *(percent(p <= 0.05) for p in (a.joint, a.zero, b.p)), percent(b.covers)]
-                for (name, a), (_, b) in zip(
-                    each(joint, designs), each(dummy, designs), strict=True
-                )
-            ]
-        elif part == "forecast":
-            header = ["Design", "Coverage"]
-            results = each(forecast, ("independent", "ar5", "paper-ii"))
-            rows = [[name, percent(r.covers)] for name, r in results]
-        elif part == "short":
-            header = ["Design", "1%", "5%", "10%"]
-            results = each(short, [design for design in DESIGNS if design != "short"])
-            rows = [[name, *rejects(r.p)] for name, r in with_mean(results)]
-        elif part == "long":
-            header = ["Design", "1%", "5%", "10%"]
-            results = each(long, ("ar8", "drifting-level"), max(3 * chosen.reps // 10, 1))
-            rows = [[name, *rejects(r.p)] for name, r in results]
-        else:
-            header = ["Case", "Rejects at 5%", "Interval covers", "Unit-root note"]
-            results = each(hard, list(HARD), max(3 * chosen.reps // 10, 1))
-            rows = [
-                [words, *map(percent, (r.p <= 0.05, r.covers, r.flagged))]
-                for words, (_, r) in zip(HARD.values(), results, strict=True)
-            ]
-        publish(page, part, header, rows)
+        publish(chosen.docs / "calibration.md", part, *getattr(tables, part)())
 
 
 if __name__ == "__main__":

@@ -19,10 +19,16 @@ CHUNK = 50
 
 
 class Cell(NamedTuple):
-    """An experiment: `function(rng, *arguments)` gives one replication's dict."""
+    """An experiment: `function(rng, *arguments)` gives one replication's dict.
 
-    function: Callable[..., dict[str, Any]]
+    If `together`, it takes a list of generators and gives a list. Cells with the same
+    `data` get the same generators.
+    """
+
+    function: Callable[..., Any]
     arguments: tuple[Any, ...]
+    together: bool = False
+    data: str = ""
 
     @property
     def name(self) -> str:
@@ -61,11 +67,24 @@ def _path(cell: Cell, chunk: range) -> Path:
 
 def _work(cell: Cell, chunk: range) -> None:
     """Seed each replication by its cell and number, so that nothing else matters."""
-    seeds = [[zlib.crc32(cell.name.encode()), i] for i in chunk]
-    rows = [cell.function(np.random.default_rng(seed), *cell.arguments) for seed in seeds]
+    seeds = [[zlib.crc32((cell.data or cell.name).encode()), i] for i in chunk]
+    generators = [np.random.default_rng(seed) for seed in seeds]
+    if cell.together:
+        rows = cell.function(generators, *cell.arguments)
+    else:
+        rows = [cell.function(rng, *cell.arguments) for rng in generators]
     unfinished = _path(cell, chunk).with_suffix(".part")
     unfinished.write_text(json.dumps(rows, default=float))
     unfinished.replace(_path(cell, chunk))
+
+
+def seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**31))
+
+
+def coverage(band: pd.DataFrame, truth: Any) -> Any:
+    """Mark the times at which a band holds the truth."""
+    return (band["lower"].to_numpy() <= truth) & (truth <= band["upper"].to_numpy())
 
 
 def percent(flags: Any) -> str:

@@ -19,15 +19,19 @@ from tvcoef.exceptions import (
     UnitRootWarning,
 )
 from tvcoef.models.autoreg import OrderSelection, TVAutoReg
+from tvcoef.models.glm import TVGLM, tvglm
 from tvcoef.models.groups import GroupResults, fit_by
 from tvcoef.models.regression import TVOLS, tvols
 from tvcoef.models.selection import StructureSelection, VariableSelection
 from tvcoef.reporting.summaries import averages_row, summary_col
 from tvcoef.reporting.tables import Summary
 from tvcoef.results.autoreg import TVAutoRegResults
+from tvcoef.results.backtest import Backtest
 from tvcoef.results.covariances import LocalCovariance
+from tvcoef.results.curves import Curve
+from tvcoef.results.glm import TVGLMResults
 from tvcoef.results.hypotheses import HypothesisTest
-from tvcoef.results.predicting import Prediction
+from tvcoef.results.predictions import Prediction
 from tvcoef.results.regression import TVOLSResults
 from tvcoef.results.sensitivity import Sensitivity
 from tvcoef.storage import load
@@ -35,9 +39,12 @@ from tvcoef.storage import load
 __version__ = "0.1.0"
 
 __all__ = [
+    "TVGLM",
     "TVOLS",
+    "Backtest",
     "BandwidthWarning",
     "CovarianceWarning",
+    "Curve",
     "DataError",
     "FormulaError",
     "GroupResults",
@@ -58,6 +65,7 @@ __all__ = [
     "TVAutoRegResults",
     "TVCoefError",
     "TVCoefWarning",
+    "TVGLMResults",
     "TVOLSResults",
     "TimeError",
     "UnitRootWarning",
@@ -69,5 +77,6 @@ __all__ = [
     "load",
     "set_progress",
     "summary_col",
+    "tvglm",
     "tvols",
 ]

@@ -33,4 +33,5 @@ LOCAL_CELLS = Limit(
 )
 DRAWS = Limit(1_000_000, "draws", "A few thousand are enough for a p-value.")
 CANDIDATES = Limit(100, "candidate terms", "Screen them first, or force some in with keep=.")
+HORIZON = Limit(1_000_000, "steps", "Forecast a shorter horizon.")
 STEPS = Limit(5_000, "recursive steps", "Forecast a shorter horizon.")

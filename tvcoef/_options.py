@@ -11,7 +11,7 @@ from functools import wraps
 from numbers import Integral, Real
 from typing import Any, ParamSpec, TypeVar
 
-from tvcoef.exceptions import TVCoefError
+from tvcoef.exceptions import LimitError, TVCoefError
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -92,7 +92,12 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
                     f"{function.__qualname__}() has no keyword {keyword!r}. It takes "
                     f"{listing(known, 30) or 'none'}.{suggestion(keyword, known)}"
                 )
-        return function(*args, **kwargs)
+        try:
+            return function(*args, **kwargs)
+        except MemoryError as error:
+            raise LimitError(
+                f"There is not enough memory for this ({error}). Use fewer rows or terms."
+            ) from None
 
     return wrapper
 

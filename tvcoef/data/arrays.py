@@ -1,7 +1,9 @@
 """Models given as arrays, written as formulas so that one pipeline serves all."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +11,12 @@ import pandas as pd
 
 from tvcoef._limits import CELLS, COLUMNS, ROWS
 from tvcoef._options import is_number, listing, one_of, suggestion, whole_number
-from tvcoef.data.formula.binding import reference
+from tvcoef.data.formula.binding import reference, with_failures
 from tvcoef.data.formula.parsing import Factor, Formula, Term
-from tvcoef.data.frames import aligned, as_frame, plain
+from tvcoef.data.frames import aligned, as_frame, from_xarray, one_a_row, plain
 from tvcoef.data.sample import Sample
 from tvcoef.data.source import Source
-from tvcoef.data.time.timeline import find_times
+from tvcoef.data.time.finding import find_times
 from tvcoef.exceptions import DataError, TVCoefError
 
 _TRENDS = {"n": (), "c": ("const",), "t": ("trend",), "ct": ("const", "trend")}
@@ -35,7 +37,13 @@ class _Table(NamedTuple):
     def terms(self) -> list[Term]:
         return [_term(name, reference(name)) for name in list(self.columns)[1:]]
 
-    def sample(self, terms: list[Term], time: Any, missing: str) -> Sample:
+    def sample(
+        self,
+        terms: list[Term],
+        time: Any,
+        missing: str,
+        extras: Mapping[str, Any] = MappingProxyType({}),
+    ) -> Sample:
         repeated = [n for n, count in Counter(t.name for t in terms).items() if count > 1]
         if repeated or not terms:
             fault = f"two columns named {repeated[0]!r}" if repeated else "no columns"
@@ -43,16 +51,27 @@ class _Table(NamedTuple):
         formula = Formula(Factor(self.response, reference(self.response)), tuple(terms))
         columns = {name: plain(column) for name, column in self.columns.items()}
         times = find_times(pd.DataFrame(columns, self.labels, copy=False), time)
+        for role, given in extras.items():
+            if given is not None:
+                columns[f"{role}="] = plain(one_a_row(role, given, self.labels))
+                code = reference(f"{role}=")
+                formula = (
+                    with_failures(formula, code)
+                    if role == "failures"
+                    else replace(formula, extras=(*formula.extras, Factor(role, code)))
+                )
         source = Source.gather(columns, self.labels, times, missing_rows=missing)
         return Sample.build(formula, source, self.labelled)
 
 
-def regression_sample(endog: Any, exog: Any, varying: Any, time: Any, missing: str) -> Sample:
+def regression_sample(
+    endog: Any, exog: Any, varying: Any, time: Any, missing: str, **extras: Any
+) -> Sample:
     """Give the sample of `endog` on the columns of `exog`."""
     if exog is None:
         raise DataError("exog is required. For a trend alone, pass a column of ones.")
     table = _table(endog, exog)
-    return table.sample(_with_roles(table.terms, varying), time, missing)
+    return table.sample(_with_roles(table.terms, varying), time, missing, extras)
 
 
 def autoregression_sample(
@@ -93,7 +112,8 @@ def lag_columns(sample: Sample) -> dict[int, int]:
 def as_columns(values: Any, name: str) -> tuple[pd.DataFrame, bool]:
     """View a vector or a matrix as a frame, and say whether it named its columns."""
     if hasattr(values, "columns") or isinstance(values, dict):
-        return as_frame(values), True
+        frame = as_frame(values)  # Without the second names of two-level columns.
+        return frame.iloc[:, : getattr(values, "shape", frame.shape)[1]], True
     if isinstance(values, pd.Series):
         return values.to_frame(), values.name is not None
     try:
@@ -109,6 +129,7 @@ def as_columns(values: Any, name: str) -> tuple[pd.DataFrame, bool]:
 
 
 def _table(endog: Any, exog: Any) -> _Table:
+    endog, exog = from_xarray(endog), from_xarray(exog)
     response, is_named = as_columns(endog, "endog")
     if response.shape[1] != 1:
         raise DataError(f"endog must be one column, but has {response.shape[1]}.")

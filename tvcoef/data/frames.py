@@ -21,6 +21,7 @@ _NUMBERS = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", 
 
 def as_frame(data: Any) -> pd.DataFrame:
     """View a frame, a dict, a record array, or a polars or Arrow table as pandas."""
+    data = from_xarray(data)
     if isinstance(data, pd.Series):
         data = data.to_frame()
     elif hasattr(data, "to_pydict"):
@@ -35,7 +36,28 @@ def as_frame(data: Any) -> pd.DataFrame:
             "For arrays, use TVOLS(endog, exog)."
         )
     ROWS.check(len(data))
-    return data
+    return _flattened(data) if data.columns.nlevels > 1 else data
+
+
+def flat_name(levels: tuple[Any, ...]) -> str:
+    """Join the levels of a column's name: ("Close", "AAA") is Close_AAA."""
+    return "_".join(filter(None, map(str, levels)))
+
+
+def _flattened(frame: pd.DataFrame) -> pd.DataFrame:
+    """Give each column one name. One that is alone under its top level also has that."""
+    flat = frame.set_axis([flat_name(levels) for levels in frame.columns], axis=1)
+    tops = frame.columns.get_level_values(0).astype(str)
+    alone = ~tops.duplicated(keep=False) & ~tops.isin(flat.columns)
+    return pd.concat([flat, flat.loc[:, alone].set_axis(tops[alone], axis=1)], axis=1)
+
+
+def from_xarray(data: Any) -> Any:
+    """Turn an xarray object into pandas, with its times; leave anything else."""
+    if not type(data).__module__.startswith("xarray"):
+        return data
+    data = data.squeeze()
+    return data.to_dataframe() if hasattr(data, "data_vars") else data.to_pandas()
 
 
 def _from_polars(series: Any) -> Any:
@@ -87,6 +109,19 @@ def plain(values: Any) -> Column:
     return objects.astype(float) if kind in _NUMBERS else objects
 
 
+def joined(first: Column, second: Column) -> Column:
+    """Put one column after another."""
+    if all(isinstance(part, np.ndarray) and part.dtype == float for part in (first, second)):
+        return np.concatenate([first, second])
+    parts = [(pd.DataFrame if part.ndim > 1 else pd.Series)(part) for part in (first, second)]
+    if first.ndim == 1 and parts[0].dtype != parts[1].dtype:
+        if isinstance(first, pd.Categorical) and parts[1].dropna().isin(first.categories).all():
+            parts[1] = parts[1].astype(object).astype(first.dtype)
+        elif parts[0].dtype.kind not in "if" or parts[1].dtype.kind not in "if":
+            parts = [part.astype(object) for part in parts]
+    return plain(pd.concat([part for part in parts if len(part)]))
+
+
 def missing(column: Column) -> Mask:
     """Mark the rows in which anything is missing."""
     absent = np.asarray(pd.isna(column))
@@ -120,3 +155,14 @@ def aligned(name: str, values: Any, index: pd.Index) -> Any:
         f"The index of {name} differs from that of the data. Give them the same index, "
         "or pass a plain array to match rows by position."
     )
+
+
+def one_a_row(name: str, values: Any, index: pd.Index) -> Any:
+    """Take an array with a value for each row, or one number for them all."""
+    if isinstance(values, str):
+        raise DataError(
+            f"{name} names a column, {values!r}, but this model has no frame. Pass an array."
+        )
+    if np.ndim(values) > 1:
+        raise DataError(f"{name} must have one value a row, but has shape {np.shape(values)}.")
+    return np.full(len(index), values) if np.ndim(values) == 0 else aligned(name, values, index)

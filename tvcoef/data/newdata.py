@@ -1,22 +1,33 @@
 """New rows for prediction, placed on the sample's timeline."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tvcoef._options import listing
+from tvcoef._options import listing, warn
 from tvcoef._typing import Array, Indices
 from tvcoef.data.arrays import as_columns
 from tvcoef.data.formula.binding import columns_in
+from tvcoef.data.formula.coding import Values
 from tvcoef.data.formula.evaluation import Rows
-from tvcoef.data.formula.values import Categories, classify
-from tvcoef.data.frames import Column, aligned, as_frame, column_of, missing, plain
+from tvcoef.data.formula.values import checked_extra
+from tvcoef.data.frames import (
+    Column,
+    aligned,
+    as_frame,
+    column_of,
+    joined,
+    missing,
+    one_a_row,
+    plain,
+)
+from tvcoef.data.inverting import Inverter
 from tvcoef.data.sample import Sample
-from tvcoef.data.time.timeline import index_times, named_times
-from tvcoef.exceptions import DataError, TimeError
+from tvcoef.data.time.finding import index_times, named_times
+from tvcoef.exceptions import DataError, TimeError, TVCoefWarning
 
 
 @dataclass(frozen=True)
@@ -27,11 +38,13 @@ class NewRows:
     columns: dict[str, Column]
     times: pd.Index
     index: pd.Index
+    is_forecast: bool = False
+    extras: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def given(cls, sample: Sample, exog: Any, time: Any = None) -> "NewRows":
         """Take rows at their own times. Undated rows follow the sample."""
-        frame = _frame(sample, exog)
+        frame = new_frame(sample, exog)
         columns = _columns(sample, frame)
         times = _own_times(sample, frame, time)
         if times is None:
@@ -41,7 +54,9 @@ class NewRows:
     @classmethod
     def following(cls, sample: Sample, steps: int | None, exog: Any) -> "NewRows":
         """Take the steps after the sample, at their own times if they have some."""
-        frame = pd.DataFrame(index=range(steps or 1)) if exog is None else _frame(sample, exog)
+        frame = (
+            pd.DataFrame(index=range(steps or 1)) if exog is None else new_frame(sample, exog)
+        )
         if steps not in (None, len(frame)):
             raise DataError(f"exog has {len(frame):,} rows, but steps is {steps:,}.")
         timeline, last = sample.source.timeline, sample.rows[-1]
@@ -54,18 +69,20 @@ class NewRows:
                 )
             times = None
         if times is None:
-            times = timeline.following(last, len(frame))
-        return cls(sample, _columns(sample, frame), times, times)
+            times = sample.span.following(len(frame))
+        # A hold-out frame may still have the response, which a forecast must not see.
+        columns = _columns(sample, frame, hidden=sample.outcome)
+        return cls(sample, columns, times, times, is_forecast=True)
 
     @cached_property
     def positions(self) -> Array:
         """The rows' positions on the sample's timeline."""
-        return self.sample.source.timeline.locate(self.times)
+        return self.sample.source.timeline.place(self.times)
 
     @cached_property
     def unknown(self) -> Indices:
         """The rows after the sample whose response later rows need, in time order."""
-        if not self.sample.evaluator.lags_response:
+        if not self.sample.is_recursive:
             return np.empty(0, dtype=np.intp)
         order = np.argsort(self.positions, kind="stable")
         after = (
@@ -79,15 +96,29 @@ class NewRows:
         if forecasts is not None:
             rows.response = self._response.copy()
             rows.response[new[self.unknown]] = forecasts
-        values = {}
-        for factor in sample.formula.factors:
-            value = sample.evaluator(factor, rows)
-            if factor.name in sample.coding.levels and not isinstance(value, Categories):
-                value = Categories(value)
-            values[factor.name] = classify(factor.name, value, rows.times)
-        if new.min() == len(rows.positions) - len(new) and new.min() > 0:
-            self._refuse_drift(sample.coding.design(values, new.min(keepdims=True) - 1)[:, 0])
+            self._inverter(new[self.unknown], forecasts)
+        values = sample.values(rows)
+        self._refuse_drift(values, rows)
         return sample.coding.design(values, new)
+
+    def extra_values(self) -> dict[str, Array]:
+        """Give the rows' offsets and weights. Unknown weights are the sample's last."""
+        sample, (rows, new), found = self.sample, self._merged, {}
+        for factor in sample.formula.extras:
+            role, given = factor.name, self.extras.get(factor.name)
+            if given is not None:
+                values = np.asarray(one_a_row(role, given, self.index), dtype=float)
+            else:
+                values = np.asarray(sample.evaluator(factor, rows), dtype=float)[new]
+            if role in ("weights", "trials"):
+                values = np.where(np.isnan(values), sample.extras[role][-1], values)
+            elif np.isnan(values).all():
+                raise DataError(
+                    f"The model has an {role}, which the new rows lack. Pass it as a column "
+                    f"of exog, or as {role}=."
+                )
+            found[role] = checked_extra(role, values, self.times, np.arange(len(values)))
+        return found
 
     @property
     def absent(self) -> list[str]:
@@ -96,11 +127,20 @@ class NewRows:
         used = {name for factor in formula.factors for name in columns_in(factor.code)}
         return sorted(used - set(self.columns) - set(columns_in(formula.response.code)))
 
-    def _refuse_drift(self, last: Array) -> None:
-        """Check that the new rows have not changed the sample's last design row."""
-        end = self.sample.source.timeline.positions[self.sample.rows[-1]]
-        changed = ~np.isclose(last, self.sample.last, rtol=1e-9, atol=0)
-        if self.positions.min() > end and changed.any():
+    @cached_property
+    def _inverter(self) -> "Inverter":
+        return Inverter(self.sample, self._merged[0])
+
+    def _refuse_drift(self, values: Values, rows: Rows) -> None:
+        """Check that the new rows have not changed the design of the row before them."""
+        sample, positions = self.sample, self.sample.source.timeline.positions[self.sample.rows]
+        row = np.searchsorted(positions, self.positions.min()) - 1
+        if row < 0 or not (sample.has_data or row == sample.nobs - 1):
+            return
+        now = sample.coding.design(values, np.searchsorted(rows.positions, positions[[row]]))
+        before = sample.x[:, row] if sample.has_data else sample.last
+        changed = ~np.isclose(now[:, 0], before, rtol=1e-9, atol=0)
+        if changed.any():
             raise DataError(
                 f"The values of {listing(self.sample.named(changed))} depend on other "
                 "rows, so they cannot be carried to new ones. Use center(), "
@@ -110,7 +150,7 @@ class NewRows:
     @cached_property
     def _response(self) -> Array:
         rows, response = self._merged[0], self.sample.formula.response
-        return np.asarray(self.sample.evaluator(response, rows), dtype=float).ravel()
+        return np.array(self.sample.evaluator(response, rows), dtype=float).ravel()
 
     @cached_property
     def _merged(self) -> tuple[Rows, Indices]:
@@ -123,21 +163,17 @@ class NewRows:
         order = np.argsort(positions, kind="stable")
         columns = {}
         for name, old in past.columns.items():
-            table = pd.DataFrame if old.ndim > 1 else pd.Series
-            new = (
-                table(self.columns[name]) if name in self.columns else table(old).reindex(twin)
-            )
-            parts = [table(old[kept]), new]
-            if old.ndim == 1 and parts[0].dtype != new.dtype:
-                parts = [part.astype(object) for part in parts]
-            columns[name] = plain(pd.concat([p for p in parts if len(p)]))[order]
-        times = past.times[kept].astype(object).append(self.times.astype(object))[order]
+            new = self.columns.get(name)
+            if new is None:
+                new = plain((pd.DataFrame if old.ndim > 1 else pd.Series)(old).reindex(twin))
+            columns[name] = joined(old[kept], new)[order]
+        times = past.times[kept].append(self.times)[order]
         return Rows(columns, times, positions[order]), np.argsort(order)[kept.sum() :]
 
 
-def _frame(sample: Sample, exog: Any) -> pd.DataFrame:
+def new_frame(sample: Sample, exog: Any) -> pd.DataFrame:
     """Read new data: by name, or for a model from arrays also by position."""
-    names = list(sample.source.columns)[1:]
+    names = [name for name in list(sample.source.columns)[1:] if not name.endswith("=")]
     if isinstance(exog, pd.Series) and set(exog.index) & set(sample.source.columns):
         exog = exog.to_frame().T
     elif isinstance(exog, dict) and all(np.ndim(value) == 0 for value in exog.values()):
@@ -159,8 +195,8 @@ def _frame(sample: Sample, exog: Any) -> pd.DataFrame:
     return frame
 
 
-def _columns(sample: Sample, frame: pd.DataFrame) -> dict[str, Column]:
-    labels = {str(label): label for label in frame.columns}
+def _columns(sample: Sample, frame: pd.DataFrame, hidden: str = "") -> dict[str, Column]:
+    labels = {str(label): label for label in frame.columns if str(label) != hidden}
     columns = {
         n: plain(column_of(frame, labels[n])) for n in sample.source.columns if n in labels
     }
@@ -168,7 +204,9 @@ def _columns(sample: Sample, frame: pd.DataFrame) -> dict[str, Column]:
         constant = np.full(len(frame), sample.last[sample.intercept])
         columns.setdefault(sample.names[sample.intercept], constant)
     needed = [n for f in sample.formula.factors for n in columns_in(f.code, lagged=False)]
-    if absent := [name for name in dict.fromkeys(needed) if name not in columns]:
+    if absent := [
+        name for name in dict.fromkeys(needed) if name not in (*columns, sample.outcome)
+    ]:
         raise DataError(
             f"The new data have no column {listing(map(repr, absent))}, which the model "
             "needs. Pass it in exog."
@@ -210,12 +248,29 @@ def _assumed_times(sample: Sample, columns: dict[str, Column], count: int) -> pd
     """Take undated rows for the sample's own if they look it, else for the next."""
     source, timeline = sample.source, sample.source.timeline
     if count == sample.nobs != source.n_given:
+        _warn_if_other(sample, columns, sample.rows)
         return sample.span.times
     rows = pd.Index(source.places).get_indexer(pd.RangeIndex(count))
     if count == source.n_given or _repeats(sample, columns, rows):
+        _warn_if_other(sample, columns, rows)
         # A row that the source lacks was empty, so any time will do for it.
         return timeline.times[np.maximum(rows, 0)]
-    return timeline.following(sample.rows[-1], count)
+    return sample.span.following(count)
+
+
+def _warn_if_other(sample: Sample, columns: dict[str, Column], rows: Indices) -> None:
+    """Warn if rows are taken for the sample's own only because they are as many."""
+    known = rows >= sample.source.start
+    some = {name: column[known] for name, column in columns.items()}
+    is_unlike = any(len(np.unique(c)) > 2 for c in columns.values() if c.dtype.kind in "if")
+    if is_unlike and sample.varying.any() and not _repeats(sample, some, rows[known]):
+        warn(
+            TVCoefWarning(
+                "The new rows have no times and are as many as the sample's, so they are "
+                "given its times, although their values differ. For rows that follow the "
+                "sample, use forecast(); or else pass time=."
+            )
+        )
 
 
 def _repeats(sample: Sample, columns: dict[str, Column], rows: Indices) -> bool:

@@ -10,10 +10,12 @@ import pandas as pd
 
 from tvcoef._options import one_of
 from tvcoef._typing import Indices
+from tvcoef.data.formula.binding import Bound
 from tvcoef.data.formula.evaluation import Rows
 from tvcoef.data.formula.values import refuse_infinity
-from tvcoef.data.frames import Column, missing, rows_of
-from tvcoef.data.time.timeline import Timeline, TimeSource, where
+from tvcoef.data.frames import Column, missing
+from tvcoef.data.time.finding import TimeSource
+from tvcoef.data.time.timeline import Timeline, where
 from tvcoef.exceptions import DataError, FormulaError, MissingDataError, TimeError
 
 
@@ -73,26 +75,44 @@ class Source:
     start: int = 0
 
     @classmethod
+    def of(
+        cls,
+        bound: Bound,
+        index: pd.Index,
+        times: tuple[TimeSource, Any],
+        missing: str,
+        chosen: Indices | None = None,
+    ) -> "Source":
+        """Gather what a bound formula uses."""
+        options: dict[str, Any] = {"outside": bound.outside, "keep_empty": bound.counts_rows}
+        return cls.gather(
+            bound.columns, index, times, chosen=chosen, missing_rows=missing, **options
+        )
+
+    @classmethod
     def gather(
         cls,
         columns: Mapping[str, Column],
         index: pd.Index,
         times: tuple[TimeSource, Any],
         *,
-        subset: Any = None,
+        chosen: Indices | None = None,
+        keep_empty: bool = False,
         missing_rows: str = "drop",
         outside: Mapping[str, Any] | None = None,
     ) -> "Source":
-        """Take the subset, drop rows that hold nothing, and sort the rest."""
+        """Take the chosen rows, drop rows that hold nothing, and sort the rest."""
         one_of("missing", missing_rows, ("drop", "raise"))
         source, values = times
-        chosen = np.arange(len(index)) if subset is None else rows_of(subset, index)
+        chosen = np.arange(len(index)) if chosen is None else chosen
         absent = {name: missing(column)[chosen] for name, column in columns.items()}
         if missing_rows == "raise":
             _refuse_missing(absent, index[chosen])
         # An empty row is as good as an absent one, also when times are examined.
         filled = ~np.all([*absent.values()] or [np.zeros(len(chosen), dtype=bool)], axis=0)
-        places = chosen[filled]
+        if keep_empty:
+            filled |= True if values is None else np.asarray(pd.notna(values))[chosen]
+        places, freq = chosen[filled], getattr(values, "freq", None)
         if not len(places):
             raise DataError("No rows are left to fit. Check the data and the subset.")
         if values is None:
@@ -105,7 +125,7 @@ class Source:
                     f"{where(index[places][values.isna().to_numpy()])}. Fill it in, or "
                     "drop those rows."
                 )
-        timeline, order = Timeline.sort(source, values)
+        timeline, order = Timeline.sort(source, values, freq)
         places = places[order]
         ordered = {name: column[places] for name, column in columns.items()}
         for name, column in ordered.items():
@@ -120,6 +140,26 @@ class Source:
         times = self.timeline.times[held]
         columns = {name: column[: len(times)] for name, column in self.columns.items()}
         return Rows(columns, times, self.timeline.positions[held])
+
+    def of_rows(self, rows: Indices) -> "Source":
+        """Keep some of the rows, and find the clock that they follow."""
+        old = self.timeline
+        timeline = replace(Timeline.sort(old.source, old.times[rows])[0], form=old.form)
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        return replace(
+            self,
+            columns=columns,
+            timeline=timeline,
+            labels=self.labels[rows],
+            places=self.places[rows],
+        )
+
+    def head(self, stop: int) -> "Source":
+        """Keep the rows before row `stop`."""
+        old, columns = self.timeline, {name: c[:stop] for name, c in self.columns.items()}
+        timeline = replace(old, times=old.times[:stop], positions=old.positions[:stop])
+        rest = self.labels[:stop], self.places[:stop], stop, stop, self.outside
+        return Source(columns, timeline, *rest)
 
     def tail(self, start: int) -> "Source":
         """Forget the values before row `start`."""

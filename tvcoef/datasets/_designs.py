@@ -1,7 +1,7 @@
 """Generators of the Monte Carlo designs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -16,7 +16,8 @@ _BURN_IN = 200
 class Draw:
     """The parts of y = sum of paths times columns, plus errors.
 
-    A path without a column is the intercept or the lagged response.
+    A path without a column is the intercept or the lagged response. `change` is the
+    design's own departure of the tested path from constancy.
     """
 
     paths: dict[str, Array]
@@ -24,6 +25,7 @@ class Draw:
     errors: Array
     tested: str = "x1"
     extra: dict[str, Array] = field(default_factory=dict)
+    change: Array | float = 0.0
 
 
 Generator = Callable[[Array, np.random.Generator], Draw]
@@ -73,6 +75,7 @@ def _standard(
     errors: Callable[[Array, np.random.Generator], Array] | None = None,
     level: bool = False,
     trending: bool = False,
+    size: float = 0.25,
 ) -> Draw:
     columns = {name: _gaussian_ar(r, t, rng) for name in ("x1", "x2")}
     if trending:
@@ -83,7 +86,13 @@ def _standard(
         "x2": (2 * t - 1) ** 2,
     }
     noise = errors(t, rng) if errors else _gaussian_ar(r, t, rng)
-    return Draw(paths, columns, noise, "Intercept" if level else "x1")
+    return Draw(
+        paths,
+        columns,
+        noise,
+        "Intercept" if level else "x1",
+        change=size * np.sin(2 * np.pi * t),
+    )
 
 
 def _legendre_processes(t: Array, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -130,6 +139,70 @@ def _ar_arch(t: Array, rng: np.random.Generator) -> Draw:
     return Draw({LAGGED: np.full_like(t, 0.5)}, {}, errors, tested=LAGGED)
 
 
+def _varied(
+    base: Draw, intercept: Array | float, x2: Array | float, change: Array | float
+) -> Draw:
+    """Give a standard design other paths."""
+    one = base.paths["x1"]
+    return replace(
+        base, paths={"Intercept": intercept * one, "x1": one, "x2": x2 * one}, change=change
+    )
+
+
+def _drift(t: Array, rng: np.random.Generator) -> Draw:
+    return replace(_standard(t, rng), change=(t - 0.5) / 2)
+
+
+def _seasonal(t: Array, rng: np.random.Generator) -> Draw:
+    return _varied(_standard(t, rng), 1.5 * np.sin(8 * np.pi * t), 0.3, 0.4 * (t - 0.5))
+
+
+def _macro(t: Array, rng: np.random.Generator) -> Draw:
+    levels = {"x1": 5 + 2 * _gaussian_ar(0.95, t, rng), "x2": 3 + 2 * _gaussian_ar(0.9, t, rng)}
+    return _varied(replace(_standard(t, rng), columns=levels), 1, 0.5, np.tanh(6 * t - 3) / 4)
+
+
+def _persistence(t: Array, rng: np.random.Generator) -> Draw:
+    paths = {
+        name: np.full_like(t, b)
+        for name, b in {"Intercept": 1.5, LAGGED: 0.5, "x2": -0.3}.items()
+    }
+    columns, errors = {"x2": _gaussian_ar(0.5, t, rng)}, rng.standard_normal(len(t))
+    return Draw(paths, columns, errors, LAGGED, change=-np.cos(2 * np.pi * t) / 4)
+
+
+def _walk(t: Array, rng: np.random.Generator) -> Draw:
+    walks = rng.normal(0, len(t) ** -0.5, (3, len(t))).cumsum(axis=1)
+    base = _standard(t, rng, errors=partial(_gaussian_ar, 0))
+    return _varied(base, 0.5 * walks[0], 0.2 * walks[2], 0.6 * (walks[1] - walks[1].mean()))
+
+
+def _break(t: Array, rng: np.random.Generator) -> Draw:
+    return _varied(_standard(t, rng), 0.5, 0.5, np.where(t > 0.6, 0.24, -0.16))
+
+
+def _moderation(t: Array, rng: np.random.Generator) -> Draw:
+    base = _varied(_standard(t, rng), 0.5, 0.5, 0.6 * (t - 0.5))
+    return replace(base, errors=base.errors * np.where(t < 0.5, 1.5, 0.5))
+
+
+def _garch(t: Array, rng: np.random.Generator) -> Array:
+    """Give GARCH(1, 1) returns of unit variance, in Student's t with six df."""
+    shocks = rng.standard_t(6, len(t) + _BURN_IN) * np.sqrt(4 / 6)
+    variances = recursion(0.85 + 0.1 * np.roll(shocks, 1) ** 2, np.full(len(shocks), 0.05))
+    return (np.sqrt(variances) * shocks)[_BURN_IN:]
+
+
+def _beta(t: Array, rng: np.random.Generator) -> Draw:
+    columns = {name: _garch(t, rng) for name in ("x1", "x2")}
+    base = Draw({"x1": np.ones_like(t)}, columns, 0.7 * _garch(t, rng))
+    return _varied(base, 0, 0.2, 0.17 * np.sin(5 * np.pi * t))
+
+
+def _flat(t: Array, rng: np.random.Generator) -> Draw:
+    return _varied(_standard(t, rng), 0.5, 0.5, 0)
+
+
 GENERATORS: dict[str, Generator] = {
     "paper-i": partial(_paper, lagged=False),
     "paper-ii": partial(_paper, lagged=True),
@@ -137,7 +210,7 @@ GENERATORS: dict[str, Generator] = {
     "independent": partial(_standard, r=0.0),
     "ar5": _standard,
     "ar5-level": partial(_standard, level=True),
-    "ar8": partial(_standard, r=0.8),
+    "ar8": partial(_standard, r=0.8, size=0.4),
     "ar8-level": partial(_standard, r=0.8, level=True),
     "short": _standard,
     "variance-break": partial(_standard, errors=_variance_break),
@@ -145,4 +218,23 @@ GENERATORS: dict[str, Generator] = {
     "weekly": partial(_standard, errors=_weekly),
     "drifting": partial(_standard, errors=_drifting),
     "drifting-level": partial(_standard, errors=_drifting, level=True),
+    "drift": _drift,
+    "seasonal": _seasonal,
+    "macro": _macro,
+    "persistence": _persistence,
+    "walk": _walk,
+    "break": _break,
+    "moderation": _moderation,
+    "beta": _beta,
+    "flat": _flat,
+}
+#: The number of rows, where it is not 500.
+LENGTHS = {
+    "short": 200,
+    "seasonal": 730,
+    "macro": 200,
+    "persistence": 200,
+    "walk": 300,
+    "moderation": 240,
+    "beta": 600,
 }

@@ -8,7 +8,7 @@ import pandas as pd
 from tvcoef._limits import ROWS
 from tvcoef._options import checked, one_of, whole_number
 from tvcoef._typing import Seed
-from tvcoef.datasets._designs import GENERATORS, LAGGED, recursion
+from tvcoef.datasets._designs import GENERATORS, LAGGED, LENGTHS, recursion
 
 #: The names of the designs.
 DESIGNS = tuple(GENERATORS)
@@ -41,7 +41,12 @@ class Simulation:
 
 @checked
 def simulate(
-    design: str = "ar5", nobs: int | None = None, *, amplitude: float = 0.0, rng: Seed = 0
+    design: str = "ar5",
+    nobs: int | None = None,
+    *,
+    amplitude: float = 0.0,
+    rng: Seed = 0,
+    change: float = 0.0,
 ) -> Simulation:
     """Draw one of the designs on which the tests are calibrated.
 
@@ -50,12 +55,15 @@ def simulate(
     design : str
         One of `DESIGNS`.
     nobs : int, optional
-        The number of rows: by default 500, or 200 for ``"short"``.
+        The number of rows: by default the design's own, which is mostly 500.
     amplitude : float
         The tested coefficient, constant by default, gets this multiple of
         sin(2 pi t) added to it.
     rng : int, Generator or None
         The seed.
+    change : float
+        The tested coefficient also gets this multiple of the design's own change,
+        such as a drift or a break. The accuracy benchmark uses 1.
 
     Returns
     -------
@@ -69,12 +77,14 @@ def simulate(
     """
     generate = GENERATORS[one_of("design", design, GENERATORS)]
     if nobs is None:
-        nobs = 200 if design == "short" else 500
+        nobs = LENGTHS.get(design, 500)
     ROWS.check(whole_number("nobs", nobs, 1), "This simulation")
     t = np.arange(1, nobs + 1) / nobs
     draw = generate(t, np.random.default_rng(rng))
     paths = draw.paths | {
-        draw.tested: draw.paths[draw.tested] + amplitude * np.sin(2 * np.pi * t)
+        draw.tested: draw.paths[draw.tested]
+        + amplitude * np.sin(2 * np.pi * t)
+        + change * draw.change
     }
     y = draw.errors + sum(paths[n] * draw.columns.get(n, 1.0) for n in paths if n != LAGGED)
     if LAGGED in paths:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,7 @@ from tvcoef._options import REMOVED
 from tvcoef._typing import Array, Mask, Seed
 from tvcoef.dependence.error_model import ErrorModel
 from tvcoef.exceptions import DataError, TVCoefError
-from tvcoef.inference.bands import Bands
+from tvcoef.inference.bands import BandErrors, Bands
 from tvcoef.inference.cautions import find_cautions
 from tvcoef.inference.fits import Fits
 from tvcoef.inference.options import Testing
@@ -50,11 +50,16 @@ _MOST_FREED = 24
 
 @dataclass(frozen=True)
 class Fit:
-    """A choice of smoothness, and the (p, n) paths and slopes that it gave."""
+    """A choice of smoothness, and the (p, n) paths and slopes that it gave.
+
+    `options` are the arguments that led to it, and `facts` any further measures of fit.
+    """
 
     choice: Choice
     paths: Array
     slopes: Array
+    options: dict[str, Any] = field(default_factory=dict)
+    facts: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -101,6 +106,13 @@ class Analysis:
     def lasting(self) -> dict[str, Any]:
         """Those of the `LASTING` values that are known."""
         return {name: vars(self)[name] for name in LASTING if name in vars(self)}
+
+    def lightened(self, with_data: bool = True) -> "Analysis":
+        """Drop the working arrays, which are rebuilt when next needed, and perhaps the data."""
+        data = self._data
+        if not with_data:
+            data = replace(data, y=np.empty(0), x=data.x[:, :0].copy(), weights=None)
+        return Analysis(data, self.fit, self.lasting)
 
     def complete(self) -> None:
         """Work out all the `LASTING` values that the data allow."""
@@ -177,12 +189,10 @@ class Analysis:
         """The covariance of `params`, from their exact weights and the error model."""
         weights = self.regression.param_weights()
         unknown = np.column_stack([self.regression.leakage(weights, True), DOUBT * self.bias])
-        return (
-            self.errors.covariance(
-                weights * self.errors.widening(weights, self.regression.leverage)[:, None]
-            )
-            + unknown @ unknown.T
-        )
+        widening = self.errors.widening(weights, self.regression.leverage)
+        if self.process is not None:
+            widening = widening * self.process.widening(weights)
+        return self.errors.covariance(weights * widening[:, None]) + unknown @ unknown.T
 
     @cached_property
     def process(self) -> Process | None:
@@ -288,11 +298,13 @@ class Analysis:
     def bands(self, draws: int, rng: Seed) -> Bands:
         """Draw the bands, or reuse the last ones for another level or kind."""
         if not isinstance(rng, int) or (draws, rng) not in self._bands:
-            drawn = Bands.draw(
-                self.regression, self.errors, self.data.y, draws, rng, self.process
-            )
+            drawn = Bands.draw(self.band_errors(rng), draws)
             self._bands = {(draws, rng if isinstance(rng, int) else None): drawn}
         return next(iter(self._bands.values()))
+
+    def band_errors(self, rng: Seed) -> BandErrors:
+        """Set up the draws behind bands."""
+        return BandErrors(self.regression, self.errors, self.data.y, self.process, rng)
 
     def paths_at(self, at: Array) -> Array:
         """Estimate the (varying, targets) paths at sorted times between the rows."""

@@ -22,6 +22,57 @@ _REFITS = 32
 _REFIT_VALUES = 400_000
 
 
+def scale_draws(draws: int) -> int:
+    """Count the draws from which standard errors are taken."""
+    return max(draws // 2, _MIN_SCALE_DRAWS)
+
+
+class BandErrors:
+    """The bias-corrected coefficients, and joint draws of their errors on a `grid`."""
+
+    def __init__(
+        self,
+        regression: PartialRegression,
+        errors: ErrorModel,
+        y: Array,
+        process: Process | None,
+        rng: Seed,
+    ) -> None:
+        self.regression, self.errors, self.rng = regression, errors, stream(rng)
+        self.grid = grid = Grid.coarse(regression.times, regression.bandwidth)
+        terms, varying = regression.smoother.debiased(), regression.varying
+        self._parts = [(multiple, PathErrors(regression, grid, own)) for multiple, own in terms]
+        constants = regression.constants(y[None])
+        rest = (y - constants[:, 0] @ regression.fixed)[None]
+        self.centre = np.empty(regression.x.shape)
+        self.centre[varying] = reduce(
+            np.add, (m * own.fit(rest).level[:, 0] for m, own in terms)
+        )
+        self.centre[~varying], self._bias = constants, None
+        if process is not None:
+            self._bias = process.band_bias(grid), process.bias[~varying, :1]
+            self.centre[varying] -= grid.interpolate(self._bias[0], regression.times)
+            self.centre[~varying] -= self._bias[1]
+
+    def draw(self, count: int, smoothed: bool = False) -> Iterator[tuple[Array, Array]]:
+        """Yield the errors of (varying, draws, nodes) paths and of (constants, draws)."""
+        model = self.errors.smoothed if smoothed else self.errors
+        for batch in resampler(self.regression, model).batches(count, self.rng):
+            drawn = reduce(np.add, (multiple * part(batch) for multiple, part in self._parts))
+            drawn += self.regression.smoother.bias(self.grid.times, drawn.shape[1], self.rng)
+            constants = batch.constants
+            if self._bias is not None:
+                doubt = DOUBT * self.rng.standard_normal((drawn.shape[1], 1))
+                drawn += self._bias[0][:, None] * doubt
+                constants = constants + self._bias[1] * doubt.T
+            yield drawn, constants
+
+    def scale_noise(self) -> Array:
+        """Draw (varying, refits, nodes) ratios of an estimated scale to the true one."""
+        noise = _scale_noise(self.regression, self.errors, self.grid, self.rng)
+        return np.broadcast_to(noise, (self.regression.varying.sum(), *noise.shape[1:]))
+
+
 @dataclass(frozen=True)
 class Bands:
     """The (varying, n) centre of the bands, and all that their widths depend on.
@@ -38,51 +89,23 @@ class Bands:
     ratios: Array
 
     @classmethod
-    def draw(
-        cls,
-        regression: PartialRegression,
-        errors: ErrorModel,
-        y: Array,
-        draws: int,
-        rng: Seed,
-        process: Process | None,
-    ) -> "Bands":
+    def draw(cls, errors: BandErrors, draws: int) -> "Bands":
         """Scale by the smoothed error model; calibrate by studentised wild draws."""
-        generator = stream(rng)
-        grid = Grid.coarse(regression.times, regression.bandwidth)
-        terms = regression.smoother.debiased()
-        parts = [(multiple, PathErrors(regression, grid, own)) for multiple, own in terms]
-
-        bias = None if process is None else process.band_bias(grid)
-
-        def drawn_errors(model: ErrorModel, count: int) -> Iterator[Array]:
-            for batch in resampler(regression, model).batches(count, generator):
-                drawn = reduce(np.add, (multiple * part(batch) for multiple, part in parts))
-                drawn += regression.smoother.bias(grid.times, drawn.shape[1], generator)
-                if bias is not None:
-                    drawn += (
-                        DOUBT * bias[:, None] * generator.standard_normal((drawn.shape[1], 1))
-                    )
-                yield drawn
-
-        count = max(draws // 2, _MIN_SCALE_DRAWS)
-        squares = ((drawn**2).sum(axis=1) for drawn in drawn_errors(errors.smoothed, count))
+        count, regression = scale_draws(draws), errors.regression
+        squares = ((drawn**2).sum(axis=1) for drawn, _ in errors.draw(count, smoothed=True))
         scale = np.sqrt(sum(squares) / count)
-        rescaled = scale[:, None] * _scale_noise(regression, errors, grid, generator)
+        rescaled = scale[:, None] * errors.scale_noise()
         maxima, ratios, done = [], [], 0
-        for drawn in drawn_errors(errors, draws):
+        for drawn, _ in errors.draw(draws):
             these = np.arange(done, done + drawn.shape[1])
             ratio = np.abs(drawn) / rescaled.take(these, axis=1, mode="wrap")
             maxima.append(ratio.max(axis=-1))
             if done < _POINTWISE_DRAWS:
-                ratios.append(_thin(ratio))
+                ratios.append(thinned(ratio))
             done += len(these)
-        rest = (y - regression.constants(y[None])[:, 0] @ regression.fixed)[None]
-        centre = reduce(np.add, (multiple * own.fit(rest).level for multiple, own in terms))
-        if bias is not None:
-            centre -= grid.interpolate(bias, regression.times)[:, None]
+        centre = errors.centre[regression.varying]
         return cls(
-            regression.times, centre[:, 0], grid, scale, np.hstack(maxima), np.hstack(ratios)
+            regression.times, centre, errors.grid, scale, np.hstack(maxima), np.hstack(ratios)
         )
 
     def half_width(self, alpha: float, simultaneous: bool) -> Array:
@@ -91,7 +114,7 @@ class Bands:
         return multiple[:, None] * self.grid.interpolate(self.scale, self.times)
 
 
-def _thin(ratios: Array) -> Array:
+def thinned(ratios: Array) -> Array:
     """Pool each draw's ratios over at most about 100 nodes."""
     step = max(ratios.shape[-1] // 100, 1)
     return ratios[..., ::step].reshape(len(ratios), -1)
@@ -103,7 +126,7 @@ def _scale_noise(
     grid: Grid,
     rng: np.random.Generator,
 ) -> Array:
-    """Draw (varying, refits, nodes) ratios of an estimated scale to the true one.
+    """Draw the noise of the scale.
 
     The scale is uncertain through the smoothed innovation variance and through
     the autoregression's coefficients. Ratios come in reciprocal pairs.

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from tvcoef._random import stream
+from tvcoef._random import signs, stream
 from tvcoef._typing import Array
-from tvcoef.dependence.error_model import ErrorModel
+from tvcoef.dependence.error_model import ErrorModel, Volatility
 from tvcoef.inference.resampling import PathErrors, resampler
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.partial import PartialRegression
 from tvcoef.smoothing.running import slabs
 
-_DRAWS = 2000
+_DRAWS, _QUICK_DRAWS = 2000, 64
 _SHOCKS = 1000
+_ANGLES = 60
 
 
 @dataclass(frozen=True)
@@ -37,11 +38,45 @@ class Uncertainty:
         grid = Grid.coarse(regression.times, regression.bandwidth)
         inflated = residuals / np.sqrt(1 - np.clip(regression.leverage, 0, 0.5))
         scale = np.sqrt(errors.volatility(inflated**2))
-        shocks = np.sort(inflated / scale)
-        if len(shocks) > _SHOCKS:
-            shocks = shocks[(2 * np.arange(_SHOCKS) + 1) * len(shocks) // (2 * _SHOCKS)]
         covariances = _covariances(regression, errors, grid)
-        return cls(grid.times, covariances, scale[grid.rows], shocks)
+        return cls(grid.times, covariances, scale[grid.rows], _quantiles(inflated / scale))
+
+    @classmethod
+    def at_end(
+        cls, regression: PartialRegression, residuals: Array, edf: float
+    ) -> "Uncertainty":
+        """Work it out quickly for the last time, from residuals with signs drawn by block."""
+        nobs, varying, last, rng = (
+            regression.nobs,
+            regression.varying,
+            regression.times[-1:],
+            stream(),
+        )
+        inflated = residuals / np.sqrt(max(1 - edf / nobs, 0.5))
+        length = round(nobs ** (1 / 3))
+        errors = (
+            inflated
+            * signs(rng, (_QUICK_DRAWS, nobs // length + 1)).repeat(length, axis=1)[:, :nobs]
+        )
+        drawn = np.empty((len(varying), _QUICK_DRAWS))
+        drawn[~varying] = regression.constant_weights @ errors.T
+        if varying.any():
+            smoother, rest = regression.smoother, errors - drawn[~varying].T @ regression.fixed
+            drawn[varying] = (
+                smoother.fit(rest, last).level + smoother.bias(last, _QUICK_DRAWS, rng)
+            )[..., 0]
+        scale = np.sqrt(Volatility(regression.times, regression.kernel)(inflated**2))
+        return cls.unchanging(drawn @ drawn.T / _QUICK_DRAWS, scale[-1], inflated / scale)
+
+    @classmethod
+    def unchanging(cls, covariance: Array, scale: float, shocks: Array) -> "Uncertainty":
+        """Take the same at all times."""
+        return cls(
+            np.array([0.0, 1.0]),
+            np.array([covariance] * 2),
+            np.full(2, scale),
+            _quantiles(shocks),
+        )
 
     def mean_deviation(self, x: Array, t: Array) -> Array:
         """Give the standard error of x' beta(t) for (p, rows) designs."""
@@ -64,16 +99,25 @@ class Uncertainty:
 
     def quantile(self, level: float, scale: Array, spread: Array) -> Array:
         """Give a quantile of `scale` times a shock plus `spread` times a normal."""
-        angles = np.linspace(1e-4, np.pi / 2, 60)[:, None]
+        own = np.maximum(np.arctan2(spread, scale), 1e-4)
+        angles = np.unique(own[np.isfinite(own)])[:, None]
+        if not 0 < len(angles) < _ANGLES:
+            angles = np.linspace(1e-4, np.pi / 2, _ANGLES)[:, None]
         high = np.full(angles.shape, np.abs(self.shocks).max() + 10)
-        low = -high
+        low, shifted, width = -high, np.cos(angles) * self.shocks, np.sin(angles)
         for _ in range(30):
             middle = (low + high) / 2
-            below = ndtr((middle - np.cos(angles) * self.shocks) / np.sin(angles))
-            is_low = below.mean(axis=1, keepdims=True) < level
+            is_low = ndtr((middle - shifted) / width).sum(axis=1, keepdims=True) < level * len(
+                self.shocks
+            )
             low, high = np.where(is_low, middle, low), np.where(is_low, high, middle)
-        unit = np.interp(np.arctan2(spread, scale), angles[:, 0], high[:, 0])
+        unit = np.interp(own, angles[:, 0], high[:, 0])
         return unit * np.hypot(scale, spread)
+
+
+def _quantiles(shocks: Array) -> Array:
+    count = min(len(shocks), _SHOCKS)
+    return np.sort(shocks)[(2 * np.arange(count) + 1) * len(shocks) // (2 * count)]
 
 
 def _covariances(regression: PartialRegression, errors: ErrorModel, grid: Grid) -> Array:
@@ -82,9 +126,11 @@ def _covariances(regression: PartialRegression, errors: ErrorModel, grid: Grid) 
     if not varying.any():
         return np.tile(errors.covariance(regression.constant_weights), (nodes, 1, 1))
     path_errors, total = PathErrors(regression, grid), np.zeros((nodes, *2 * varying.shape))
-    for batch in resampler(regression, errors.smoothed).batches(_DRAWS, stream(0)):
+    rng = stream()
+    for batch in resampler(regression, errors.smoothed).batches(_DRAWS, rng):
         drawn = np.empty((nodes, len(varying), batch.constants.shape[1]))
-        drawn[:, varying] = path_errors(batch).transpose(2, 0, 1)
+        bias = regression.smoother.bias(grid.times, len(drawn[0, 0]), rng)
+        drawn[:, varying] = (path_errors(batch) + bias).transpose(2, 0, 1)
         drawn[:, ~varying] = batch.constants
         total += drawn @ drawn.swapaxes(1, 2)
     return total / _DRAWS

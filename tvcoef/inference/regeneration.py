@@ -21,7 +21,7 @@ from tvcoef.smoothing.running import slabs
 #: In a longer series the bias is too small to be worth simulating.
 MAX_ROWS = 50_000
 #: The correction is itself uncertain, by about this share of its size.
-DOUBT = 0.75
+DOUBT = 0.5
 _BIAS_VALUES = 20_000
 _BATCH_VALUES = 400_000
 _FEWEST_DRAWS = 499

@@ -12,7 +12,6 @@ from tvcoef.exceptions import FormulaError, UnitRootWarning
 from tvcoef.models.regression import TVOLS
 from tvcoef.models.selection import Selector, VariableSelection
 from tvcoef.results.autoreg import TVAutoRegResults, stability
-from tvcoef.results.regression import TVOLSResultsWrapper
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -88,7 +87,7 @@ class TVAutoReg(TVOLS):
         """Not available: write ``tvols("y ~ tv(1, lag(y, 1))", data)`` instead."""
         raise FormulaError("TVAutoReg takes arrays. Write tvols('y ~ tv(1, lag(y, 1))', data).")
 
-    def _warn(self, results: TVOLSResultsWrapper) -> None:
+    def _warn(self, results: Any) -> None:
         if results.largest_root.max() >= 1:
             warn(UnitRootWarning(stability(results.largest_root)))
 

@@ -11,6 +11,7 @@ from tvcoef._limits import VARYING
 from tvcoef._options import flag, is_number, listing, one_of, warn, whole_number
 from tvcoef._typing import Array
 from tvcoef.data.sample import Sample
+from tvcoef.data.time.span import plain_duration
 from tvcoef.dependence.covariance import Tuning
 from tvcoef.dependence.error_model import rule_bandwidth
 from tvcoef.exceptions import BandwidthWarning, TVCoefError
@@ -63,23 +64,50 @@ class Options:
                         f"{self.smoother!r} takes {listing(_OWN_OPTIONS[self.smoother])}."
                     )
 
+    def plain(self, sample: Sample) -> dict[str, Any]:
+        """Give the smoother's own options as plain values, with which to fit other rows."""
+        if self.smoother != "kernel":
+            given = zip(sample.names, given_df(sample, self.df).tolist(), strict=True)
+            df = {name: value for name, value in given if not np.isnan(value)}
+            return {"smoother": self.smoother, "df": df or None, "gls": bool(self.gls)}
+        widths = {
+            k: v if k == "lags" else plain_duration(v) for k, v in (self.cov_kwds or {}).items()
+        }
+        own = {name: getattr(self, name) for name in _OWN_OPTIONS["kernel"]}
+        return own | {"bandwidth": plain_duration(self.bandwidth), "cov_kwds": widths or None}
 
-def estimate(sample: Sample, options: Options) -> Analysis:
-    """Choose the smoothness, and fit."""
-    data = sample.observations
-    if options.smoother == "kernel":
-        return _kernel_fit(sample, data, options)
-    df = given_df(sample, options.df)
-    with explaining(sample):
-        choice = PenalizedChoice.choose(data, df, options.gls)
-    return at_choice(sample, data, choice)
 
+class Estimator:
+    """Least squares. A GLM's estimator has the same methods."""
 
-def at_choice(sample: Sample, data: Observations, choice: Choice) -> Analysis:
-    """Fit at a smoothness that is settled."""
-    window = (choice.layout(data), choice.bandwidth) if isinstance(choice, KernelChoice) else ()
-    with explaining(sample, *window):
-        return Analysis.of(data, choice, choice.regression(data))
+    family: Any = None
+
+    def observations(self, sample: Sample, paths: Array) -> Observations:
+        """Give the observations of which these paths are the least squares fit."""
+        return sample.observations
+
+    def estimate(self, sample: Sample, options: Options) -> Analysis:
+        """Choose the smoothness, and fit."""
+        data = sample.observations
+        if options.smoother == "kernel":
+            return _kernel_fit(sample, data, options)
+        with explaining(sample):
+            choice = PenalizedChoice.choose(data, given_df(sample, options.df), options.gls)
+            return Analysis.of(data, choice, choice.regression(data))
+
+    def at_choice(self, sample: Sample, choice: Choice) -> Analysis:
+        """Fit at a smoothness that is settled."""
+        data = sample.observations
+        window = (
+            (choice.layout(data), choice.bandwidth) if isinstance(choice, KernelChoice) else ()
+        )
+        with explaining(sample, *window):
+            return Analysis.of(data, choice, choice.regression(data))
+
+    def constant(self, sample: Sample, rows: slice) -> tuple[Array, Observations]:
+        """Give the constant fit of some rows, and the observations behind it."""
+        data = sample.observations.of_rows(rows)
+        return data.least_squares, data
 
 
 def given_df(sample: Sample, df: Any) -> Array:

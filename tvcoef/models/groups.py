@@ -13,10 +13,12 @@ from tvcoef.data.formula.binding import Bound, bind, caller_names
 from tvcoef.data.frames import as_frame
 from tvcoef.data.sample import Sample
 from tvcoef.data.source import Source
-from tvcoef.data.time.timeline import TimeSource, find_times
+from tvcoef.data.time.finding import TimeSource, find_times
 from tvcoef.exceptions import DataError, GroupWarning, TVCoefError
 from tvcoef.inference.options import Testing
 from tvcoef.models.estimation import Options
+from tvcoef.models.families import FamilyEstimator
+from tvcoef.models.glm import TVGLM
 from tvcoef.models.regression import TVOLS
 from tvcoef.results.regression import TVOLSResultsWrapper, fitted_of
 
@@ -80,10 +82,15 @@ def fit_by(
     cov_kwds: Mapping[str, Any] | None = None,
     draws: int = 1999,
     rng: int = 0,
-    smoother: str = "kernel",
+    smoother: str | None = None,
     df: Mapping[str, float] | float | None = None,
     gls: bool = False,
     statistic: str | None = None,
+    weights: Any = None,
+    family: Any = None,
+    offset: Any = None,
+    exposure: Any = None,
+    var_weights: Any = None,
 ) -> GroupResults:
     """Fit and test the same model in each group of a stacked panel.
 
@@ -92,8 +99,11 @@ def fit_by(
 
     Parameters
     ----------
-    formula, data, time, missing, eval_env
-        As for `tvols`.
+    formula, data, time, missing, eval_env, weights
+        As for `tvols`. Without `time`, each group's rows are taken in their order,
+        unless the index holds dates or years.
+    family, offset, exposure, var_weights
+        As for `tvglm`. With a family the model is a GLM, and its smoother penalised.
     by : str or list of str
         The columns or index levels that tell the series apart.
     n_jobs : int, optional
@@ -121,15 +131,32 @@ def fit_by(
     """
     from joblib import Parallel, delayed
 
-    fitting = vars(Options(smoother, bandwidth, kernel, method, cov_type, cov_kwds, df, gls))
+    smoother = smoother or ("kernel" if family is None else "penalized")
+    options = Options(smoother, bandwidth, kernel, method, cov_type, cov_kwds, df, gls)
+    estimator = None if family is None else FamilyEstimator(family)
+    if estimator is None and any(v is not None for v in (offset, exposure, var_weights)):
+        raise TVCoefError(
+            "offset, exposure and var_weights belong to a GLM. Pass family=, or weights=."
+        )
+    extras = {
+        "offset": offset,
+        "exposure": exposure,
+        "weights": weights if var_weights is None else var_weights,
+    }
+    counts = estimator is not None and "Binomial" in estimator.kinds
     one_of("missing", missing, ("drop", "raise"))
     testing = Testing.of("normalizer", "bootstrap", draws, rng, statistic).under(smoother)
     if not isinstance(testing.rng, int):
         raise TVCoefError("rng must be an integer, so that workers do not change the results.")
     frame = as_frame(data)
-    bound, groups = bind(formula, frame, caller_names(eval_env)), _groups(frame, by)
+    bound, groups = (
+        bind(formula, frame, caller_names(eval_env), extras, counts),
+        _groups(frame, by),
+    )
     jobs = (
-        delayed(_fit_one)(*_part(bound, frame, time, rows), missing, fitting, testing)
+        delayed(_fit_one)(
+            *_part(bound, frame, time, rows), missing, estimator, options, testing
+        )
         for rows in groups.values()
     )
     outcomes = Parallel(n_jobs, return_as="generator")(jobs)
@@ -158,7 +185,7 @@ def _part(
         source, values = find_times(frame, time)
         times = source, pd.Series(values).take(rows)
     else:
-        times = find_times(frame.take(rows), time)
+        times = find_times(frame.take(rows), time, labels_count=False)
     return bound._replace(columns=columns), frame.index[rows], times
 
 
@@ -167,17 +194,16 @@ def _fit_one(
     index: pd.Index,
     times: tuple[TimeSource, Any],
     missing: str,
-    fitting: dict[str, Any],
+    estimator: FamilyEstimator | None,
+    options: Options,
     testing: Testing,
 ) -> Any:
     """Give a group's results, table and warnings, or else a message."""
     with holding_warnings() as held:
         try:
-            source = Source.gather(
-                bound.columns, index, times, missing_rows=missing, outside=bound.outside
-            )
-            model = TVOLS._of(Sample.build(bound.formula, source))
-            results = model.fit(**fitting)
+            sample = Sample.build(bound.formula, Source.of(bound, index, times, missing))
+            model = TVOLS._of(sample) if estimator is None else TVGLM._of(sample, estimator)
+            results = model._fit(options)
             results.cov_params()
             pvalues = results.constancy_table(**testing._asdict())["pvalue"]
         except TVCoefError as error:

@@ -3,28 +3,18 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import pandas as pd
-from statsmodels.base.model import Model
-
 from tvcoef._options import checked
 from tvcoef.data.arrays import regression_sample
-from tvcoef.data.formula.binding import bind, caller_names
-from tvcoef.data.frames import as_frame
-from tvcoef.data.sample import Sample
-from tvcoef.data.source import Source
-from tvcoef.data.time.timeline import find_times
-from tvcoef.inference.analysis import Analysis
 from tvcoef.inference.options import Testing
-from tvcoef.models.estimation import Options, at_choice, estimate
+from tvcoef.models.base import SeriesModel, formula_sample
+from tvcoef.models.estimation import Options
 from tvcoef.models.selection import (
     Selector,
     StructureSelection,
     VariableSelection,
     select_structure,
 )
-from tvcoef.results.fitted import Fitted
-from tvcoef.results.regression import TVOLSResults, TVOLSResultsWrapper
-from tvcoef.selection.choice import Choice
+from tvcoef.results.regression import TVOLSResultsWrapper
 
 if TYPE_CHECKING:
     from datetime import timedelta
@@ -32,7 +22,7 @@ if TYPE_CHECKING:
 M = TypeVar("M", bound="TVOLS")
 
 
-class TVOLS(Model):
+class TVOLS(SeriesModel):
     """Linear regression whose coefficients may change smoothly over time.
 
     Parameters
@@ -49,6 +39,8 @@ class TVOLS(Model):
         index, and otherwise the order of the rows.
     missing : {"raise", "drop"}
         What to do about rows with missing values.
+    weights : array_like, optional
+        As in ``WLS``: positive, and inverse to the variance of each row's error.
 
     See Also
     --------
@@ -63,9 +55,6 @@ class TVOLS(Model):
     (203, 3)
     """
 
-    _results_class = TVOLSResults
-    _sample: Sample
-
     @checked
     def __init__(
         self,
@@ -75,8 +64,9 @@ class TVOLS(Model):
         varying: Any = None,
         time: Any = None,
         missing: str = "raise",
+        weights: Any = None,
     ) -> None:
-        self._attach(regression_sample(endog, exog, varying, time, missing))
+        self._attach(regression_sample(endog, exog, varying, time, missing, weights=weights))
 
     @classmethod
     @checked
@@ -89,6 +79,7 @@ class TVOLS(Model):
         subset: Any = None,
         missing: str = "drop",
         eval_env: Any = 0,
+        weights: Any = None,
     ) -> M:
         """Create a time-varying regression from a formula and a table.
 
@@ -110,6 +101,8 @@ class TVOLS(Model):
         eval_env : int or dict
             Where to look for names that are not columns: so many frames above
             the caller, or in a dict.
+        weights : str or array_like, optional
+            As in ``WLS``: a column or an array, inverse to each error's variance.
 
         Returns
         -------
@@ -123,53 +116,9 @@ class TVOLS(Model):
         >>> res.paths.columns.tolist()
         ['Intercept', 'unemp', 'infl']
         """
-        frame = as_frame(data)
-        bound = bind(formula, frame, caller_names(eval_env))
-        source = Source.gather(
-            bound.columns,
-            frame.index,
-            find_times(frame, time),
-            subset=subset,
-            missing_rows=missing,
-            outside=bound.outside,
+        return cls._of(
+            formula_sample(formula, data, time, subset, missing, eval_env, {"weights": weights})
         )
-        return cls._of(Sample.build(bound.formula, source))
-
-    @classmethod
-    def _of(cls: type[M], sample: Sample) -> M:
-        model = cls.__new__(cls)
-        model._attach(sample)
-        return model
-
-    def _attach(self, sample: Sample) -> None:
-        endog: Any = sample.y
-        exog: Any = sample.x.T
-        if sample.labelled:
-            labels = sample.labels[: len(endog)]
-            endog = pd.Series(endog, labels, name=sample.formula.response.name, copy=False)
-            exog = pd.DataFrame(exog, labels, sample.names, copy=False)
-        # hasconst=False only spares statsmodels a search that is already done.
-        super().__init__(endog, exog, hasconst=False)
-        self.data.ynames, self.data.xnames = sample.formula.response.name, sample.names
-        self.k_constant = self.data.k_constant = int(sample.spans_constant)
-        self._sample = sample
-        if not len(sample.y):
-            self.endog = self.exog = self.data.endog = self.data.exog = None
-
-    @property
-    def formula(self) -> str | None:
-        """The formula, if the model has one."""
-        return self._sample.formula.text
-
-    @property
-    def varying(self) -> list[str]:
-        """The names of the columns whose coefficients vary."""
-        return self._sample.named(self._sample.varying)
-
-    @property
-    def nobs(self) -> int:
-        """The number of rows that are used."""
-        return self._sample.nobs
 
     @checked
     def fit(
@@ -218,26 +167,9 @@ class TVOLS(Model):
         TVOLSResults
             The estimates, with tests, bands, predictions and plots.
         """
-        options = Options(smoother, bandwidth, kernel, method, cov_type, cov_kwds, df, gls)
-        results = self._wrap(estimate(self._sample.with_data(), options))
-        self._warn(results)
-        return results
-
-    def _warn(self, results: TVOLSResultsWrapper) -> None:
-        """Issue the warnings that only this kind of model has."""
-
-    @classmethod
-    def _rebuild(cls, sample: Sample, choice: Choice | None) -> Any:
-        model = cls._of(sample)
-        return (
-            model
-            if choice is None
-            else model._wrap(at_choice(sample, sample.observations, choice))
+        return self._fit(
+            Options(smoother, bandwidth, kernel, method, cov_type, cov_kwds, df, gls)
         )
-
-    def _wrap(self, analysis: Analysis) -> TVOLSResultsWrapper:
-        fitted = Fitted(self._sample, analysis, self._rebuild)
-        return TVOLSResultsWrapper(self._results_class(self, fitted))
 
     @checked
     def select_variables(
@@ -318,17 +250,6 @@ class TVOLS(Model):
         selector = Selector(self, bandwidth, penalty, refit, kernel)
         testing = Testing.of(weight, calibration, draws, rng, statistic)
         return select_structure(selector, keep, alpha, kernel, cov_type, testing)
-
-
-def sample_of(model: TVOLS) -> Sample:
-    """Give the sample of a model, for saving."""
-    return model._sample
-
-
-def rebuilt(kind: type[TVOLS], sample: Sample, analysis: Analysis | None = None) -> Any:
-    """Give the model of a sample or, with an analysis, its results."""
-    model = kind._of(sample)
-    return model if analysis is None else model._wrap(analysis)
 
 
 tvols = TVOLS.from_formula

@@ -47,6 +47,21 @@ class Canvas(NamedTuple):
         fig = self.fig or pyplot.figure(figsize=size, layout="constrained")
         return fig, [fig.add_subplot(rows, columns, i + 1) for i in range(count)]
 
+    def grid(self, count: int) -> tuple[Any, list[Any]]:
+        """Give the figure and axes for some curves over time."""
+        return self.panels(count, 1 + (count > 3) + (count > 8), 2.6 if count > 1 else 3.6)
+
+    def with_legend(self, fig: Any, axes: list[Any]) -> Any:
+        """Put the first panel's legend under a figure of our own, or else in that panel."""
+        handles = axes[0].get_legend_handles_labels()
+        if self.ax is None and self.fig is None:
+            fig.legend(
+                *handles, loc="outside lower center", ncols=4, frameon=False, fontsize="small"
+            )
+        else:
+            axes[0].legend(*handles, fontsize="x-small")
+        return fig
+
 
 class TimeAxis(NamedTuple):
     """The times of some curves, and the rows after which a gap breaks them."""
@@ -98,40 +113,74 @@ class PathPanel(NamedTuple):
     name: str
     path: Array
     bands: dict[str, pd.DataFrame]
-    constant: float
-    pvalue: float
-    is_joint: bool
+    constant: float | None = None
+    pvalue: float | None = None
+    is_joint: bool = False
+    neutral: float = 0.0
+
+    def draw(self, ax: Any, axis: TimeAxis) -> None:
+        """Draw the panel. An unbounded band runs off it."""
+        edges = np.array(
+            [band[["lower", "upper"]].to_numpy().T for band in self.bands.values()]
+        )
+        is_open = bool(np.isinf(edges).any())
+        if is_open:
+            seen = np.append(self.path, edges[-1][np.isfinite(edges[-1])])
+            low, high = np.nanquantile(seen, [0.05, 0.95])
+            low, high = low - (high - low) / 2, high + (high - low) / 2
+            edges = np.clip(edges, 2 * low - high, 2 * high - low)
+        for label, own, shade in zip(self.bands, edges, (0.15, 0.25), strict=True):
+            ax.fill_between(
+                *axis.curves(*own), color=_MAIN, alpha=shade, linewidth=0, label=label
+            )
+        ax.plot(*axis.curves(self.path), color=_MAIN, label="path")
+        if self.constant is not None:
+            ax.axhline(
+                self.constant, color=_ACCENT, linestyle="--", linewidth=1, label="constant fit"
+            )
+        if not is_open:
+            low, high = ax.get_ylim()
+        ax.axhline(self.neutral, color=_GREY, linewidth=0.8)
+        # Zero is shown only if that would not squash the path.
+        if is_open or max(low - self.neutral, self.neutral - high) > (high - low) / 4:
+            ax.set_ylim(low, high)
+        set_title(ax, self._title)
+        axis.label(ax)
+
+    @property
+    def _title(self) -> str:
+        if self.pvalue is None:
+            return self.name
+        test = (
+            "constancy not testable"
+            if np.isnan(self.pvalue)
+            else f"constancy p = {self.pvalue:.3f}"
+        )
+        test = f"joint {test}" if self.is_joint else test
+        return f"{self.name} ({test})" if len(self.name) < 18 else f"{self.name}\n({test})"
 
 
 def plot_paths(axis: TimeAxis, panels: list[PathPanel], canvas: Canvas) -> Any:
     """Draw each panel."""
-    count = len(panels)
-    fig, axes = canvas.panels(count, 1 + (count > 3) + (count > 8), 2.6 if count > 1 else 3.6)
-    for ax, (name, path, bands, constant, pvalue, is_joint) in zip(axes, panels, strict=True):
-        for (label, band), shade in zip(bands.items(), (0.15, 0.25), strict=True):
-            edges = axis.curves(band["lower"], band["upper"])
-            ax.fill_between(*edges, color=_MAIN, alpha=shade, linewidth=0, label=label)
-        ax.plot(*axis.curves(path), color=_MAIN, label="path")
-        ax.axhline(
-            constant, color=_ACCENT, linestyle="--", linewidth=1, label="constant fit (OLS)"
+    fig, axes = canvas.grid(len(panels))
+    for ax, panel in zip(axes, panels, strict=True):
+        panel.draw(ax, axis)
+    return canvas.with_legend(fig, axes)
+
+
+def plot_sides(
+    axis: TimeAxis, both: pd.DataFrame, own_axis: TimeAxis, one: pd.DataFrame, canvas: Canvas
+) -> Any:
+    """Draw one-sided paths against two-sided ones."""
+    fig, axes = canvas.grid(one.shape[1])
+    for ax, name in zip(axes, one, strict=True):
+        ax.plot(*axis.curves(both[name]), color=_MAIN, label="two-sided: all the data")
+        ax.plot(
+            *own_axis.curves(one[name]), color=_ACCENT, label="one-sided: known at the time"
         )
-        # Zero is shown only if that would not squash the path.
-        low, high = ax.get_ylim()
-        ax.axhline(0, color=_GREY, linewidth=0.8)
-        if min(abs(low), abs(high)) > (high - low) / 4 and low * high > 0:
-            ax.set_ylim(low, high)
-        test = "constancy not testable" if np.isnan(pvalue) else f"constancy p = {pvalue:.3f}"
-        test = f"joint {test}" if is_joint else test
-        _title(ax, f"{name} ({test})" if len(name) < 18 else f"{name}\n({test})")
+        set_title(ax, name)
         axis.label(ax)
-    handles = axes[0].get_legend_handles_labels()
-    if canvas.ax is None and canvas.fig is None:
-        fig.legend(
-            *handles, loc="outside lower center", ncols=4, frameon=False, fontsize="small"
-        )
-    else:
-        axes[0].legend(*handles, fontsize="x-small")
-    return fig
+    return canvas.with_legend(fig, axes)
 
 
 def plot_bandwidth(tried: Array, scores: Array, bandwidth: float, reach: str, ax: Any) -> Any:
@@ -142,7 +191,7 @@ def plot_bandwidth(tried: Array, scores: Array, bandwidth: float, reach: str, ax
     ax.axvline(bandwidth, color=_ACCENT, linestyle="--", label=label)
     ax.set(xlabel="Bandwidth (share of the span)", ylabel="GCV, corrected for dependence")
     ax.legend()
-    _title(ax, "Choice of bandwidth")
+    set_title(ax, "Choice of bandwidth")
     return fig
 
 
@@ -165,9 +214,9 @@ def plot_diagnostics(axis: TimeAxis, residuals: Array, deviation: Array, canvas:
     middle.locator_params(axis="x", integer=True)
     bottom.plot(*axis.curves(deviation), color=_MAIN)
     bottom.set_ylim(0, 1.15 * deviation.max())
-    _title(top, "Residuals")
-    _title(middle, "Autocorrelation of the residuals")
-    _title(bottom, "Local standard deviation of the residuals")
+    set_title(top, "Residuals")
+    set_title(middle, "Autocorrelation of the residuals")
+    set_title(bottom, "Local standard deviation of the residuals")
     axis.label(top)
     axis.label(bottom)
     return fig
@@ -195,7 +244,7 @@ def plot_null(test: TestReport, ax: Any) -> Any:
     ax.axvline(test.statistic, color=_ACCENT, label=f"statistic (p = {test.pvalue:.3f})")
     ax.set(xlabel="Statistic", ylabel="Density")
     ax.legend()
-    _title(ax, f"Null: {test.null}", 70)
+    set_title(ax, f"Null: {test.null}", 70)
     return fig
 
 
@@ -211,10 +260,11 @@ def plot_ranking(selection: SelectionReport, top: int, ax: Any) -> Any:
     ax.set_yticks(places, labels, parse_math=False, fontsize="small")
     ax.set(xlabel="VIC (lower is better)", ylim=(len(best) - 0.5, -0.5))
     ax.locator_params(axis="x", nbins=5)
-    _title(ax, "The best subsets")
+    set_title(ax, "The best subsets")
     return fig
 
 
-def _title(ax: Any, text: str, width: int = 48) -> None:
+def set_title(ax: Any, text: str, width: int = 48) -> None:
+    """Wrap a title, in which no name is taken for mathematics."""
     lines = [textwrap.fill(line, width) for line in text.split("\n")]
     ax.set_title("\n".join(lines), fontsize="medium", parse_math=False)

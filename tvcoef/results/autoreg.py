@@ -1,6 +1,6 @@
 """The results of an autoregression."""
 
-from functools import cached_property
+from functools import cached_property, wraps
 from typing import Any
 
 import numpy as np
@@ -9,17 +9,16 @@ import pandas as pd
 from tvcoef._options import checked, is_number, whole_number
 from tvcoef._typing import Array, Indices
 from tvcoef.data.arrays import lag_columns
-from tvcoef.data.newdata import NewRows
+from tvcoef.data.newdata import NewRows, new_frame
 from tvcoef.data.time.timeline import where
 from tvcoef.dependence.autoregression import largest_root
 from tvcoef.exceptions import TimeError
 from tvcoef.results.predicting import (
-    Prediction,
     following,
-    prediction,
     project,
-    with_uncertainty,
 )
+from tvcoef.results.predictions import Prediction, SeriesPrediction
+from tvcoef.results.projecting import Projection
 from tvcoef.results.regression import TVOLSResults
 from tvcoef.smoothing.grid import Grid
 
@@ -64,7 +63,7 @@ class TVAutoRegResults(TVOLSResults):
         times = inside
         if after is not None:
             mean, times = (
-                np.append(mean, project(self._fitted, after)[0]),
+                np.append(mean, project(self._fitted, after).mean),
                 inside.append(after.times),
             )
         if self._sample.labelled or self._sample.source.timeline.is_dated:
@@ -88,14 +87,18 @@ class TVAutoRegResults(TVOLSResults):
         """
         inside, after, wanted = self._range(start, end, exog_oos)
         sample = self._sample
-        mean, t = np.full((2, len(inside)), np.nan)
-        x = np.full((len(self.params), len(inside)), np.nan)
-        mean[sample.rows], t[:] = self._fitted_or_nan, 1.0
+        (x, beta), t = np.full((2, len(self.params), len(inside)), np.nan), np.ones(len(inside))
         if sample.has_data:
             x[:, sample.rows], t[sample.rows] = sample.x, sample.span.t
-        parts = [prediction(self._fitted, mean, x, t, inside)]
-        parts += [] if after is None else [with_uncertainty(self._fitted, after)]
-        return Prediction._joined(parts, wanted[wanted >= 0])
+            beta[:, sample.rows] = self._analysis.fit.paths
+        parts = [Projection(x, beta, t, inside, {}, None)]
+        parts += [] if after is None else [project(self._fitted, after)]
+        found = [part.with_uncertainty(self._analysis.uncertainty) for part in parts]
+        return SeriesPrediction._joined(found, wanted[wanted >= 0])
+
+    @wraps(TVOLSResults.get_forecast)
+    def get_forecast(self, *args: Any, **kwargs: Any) -> Prediction:  # noqa: D102
+        return SeriesPrediction(**vars(super().get_forecast(*args, **kwargs)))
 
     @property
     def _fitted_or_nan(self) -> Any:
@@ -112,26 +115,37 @@ class TVAutoRegResults(TVOLSResults):
         places = source.places[:count]
         places = places if (np.diff(places) > 0).all() else np.arange(count)
         first = 0 if start is None else int(np.ceil(self._position(start, places)))
-        last = max(places[-1], first) if end is None else int(self._position(end, places))
+        last = (
+            max(places[-1], first)
+            if end is None
+            else int(self._position(end, places, last=True))
+        )
         if last < first:
             raise TimeError(f"end, {end!r}, lies before start, {start!r}. Swap them.")
         if first <= places[-1]:
             self._sample.with_data()
         after, steps = None, last - int(places[-1])
         if steps > 0:
-            after = following(self._fitted, steps, None if exog is None else exog[:steps])
+            after = following(
+                self._fitted,
+                steps,
+                None if exog is None else new_frame(self._sample, exog)[:steps],
+            )
             places = np.append(places, last - np.arange(steps)[::-1])
         wanted = pd.Index(places).get_indexer(pd.RangeIndex(first, last + 1))
         return source.timeline.times[:count], after, wanted
 
-    def _position(self, time: Any, places: Indices) -> float:
+    def _position(self, time: Any, places: Indices, last: bool = False) -> float:
         """Give the position of a time among the rows as they were given."""
         if isinstance(time, int | np.integer) and is_number(time):
             return whole_number("A position", time + places[-1] + 1 if time < 0 else time, 0)
         timeline = self._sample.source.timeline
         known = timeline.positions[: len(places)]
-        position = timeline.locate(timeline.read(pd.Series([time]), "start or end"))[0]
+        read = timeline.read(pd.Series([time]), "start or end", last)
+        position = timeline.locate(read)[0]
         beyond = max(position - known[-1], 0) / timeline.usual_step
+        if timeline.calendar and beyond:
+            beyond = timeline.steps_until(len(places) - 1, read)
         return round(float(np.interp(position, known, places) + beyond), 6)
 
     @cached_property
@@ -139,7 +153,7 @@ class TVAutoRegResults(TVOLSResults):
         columns, t = lag_columns(self._sample), self._sample.span.t
         order = max(columns, default=0)
         is_large = self.nobs * order**2 > _ROOT_WORK
-        grid = (Grid.coarse if is_large else Grid.full)(t, self.bandwidth)
+        grid = (Grid.coarse if is_large else Grid.full)(t, self._analysis.bandwidth)
         lags = np.zeros((len(grid.rows), order))
         for lag, column in columns.items():
             lags[:, lag - 1] = self._analysis.fit.paths[column, grid.rows]

@@ -11,6 +11,16 @@ from tvcoef.results.fitted import Fitted
 from tvcoef.smoothing.kernel.local import SHRINK
 
 BAND_KINDS = ("simultaneous", "pointwise")
+WIDER = f"Bands also fit at {SHRINK:.2f} times the bandwidth, so widen it."
+
+
+def require_draws(alpha: float, draws: float) -> None:
+    """Refuse a level that so few draws cannot reach."""
+    if alpha * (draws + 1) + 1e-9 < 1:
+        raise TVCoefError(
+            f"Bands at alpha={alpha} need at least {int(np.ceil(1 / alpha)) - 1} draws, not "
+            f"{draws}. Raise draws."
+        )
 
 
 def bands(
@@ -50,16 +60,10 @@ def bands(
             ..., None
         ]
     if varying.any():
-        with fit.explaining(
-            f"Bands also fit at {SHRINK:.2f} times the bandwidth, so widen it."
-        ):
+        require_draws(alpha, checked_draws(draws, rng)[0] if kind == "simultaneous" else np.inf)
+        with fit.explaining(WIDER):
             drawn = fit.analysis.bands(*checked_draws(draws, rng))
         half = drawn.half_width(alpha, simultaneous=kind == "simultaneous")
-        if not np.isfinite(half).all():
-            raise TVCoefError(
-                f"Bands at alpha={alpha} need at least {int(np.ceil(1 / alpha)) - 1} "
-                f"draws, not {draws}. Raise draws."
-            )
         for part, sign in enumerate((0, -1, 1)):
             values[varying, part] = drawn.centre + sign * half
     columns = pd.MultiIndex.from_product([sample.names, ["estimate", "lower", "upper"]])

@@ -5,11 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from tvcoef._limits import LOCAL_CELLS
+from tvcoef._options import checked
 from tvcoef._typing import Array
 from tvcoef.exceptions import IdentificationError
 from tvcoef.inference.wald import warn_of_repairs
 from tvcoef.results.fitted import Fitted
 from tvcoef.results.testing import WIDER_DESIGN
+from tvcoef.smoothing.running import slabs
+
+_BLOCK_CELLS = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,7 @@ class LocalCovariance:
     long_run_bandwidth: float
 
 
+@checked
 def local_cov(fit: Fitted) -> LocalCovariance:
     """Give the local covariances that studentise the tests."""
     size = len(fit.sample.names)
@@ -53,8 +58,13 @@ def local_cov(fit: Fitted) -> LocalCovariance:
     with fit.explaining(WIDER_DESIGN):
         warn_of_repairs(evidence)
         estimator, residuals = evidence.covariance, evidence.residuals
-        sandwich = estimator.sandwich(residuals[None], t, np.eye(len(free)))[:, :, 0]
-        parts = [estimator.design(t), estimator.long_run(residuals, t), sandwich]
-    padded[:, :, free[:, None], free] = np.moveaxis(np.array(parts), -1, 1)
+        for rows in slabs(0, len(t), max(_BLOCK_CELLS // len(free) ** 2, 1)):
+            sandwich = estimator.sandwich(residuals[None], t[rows], np.eye(len(free)))[:, :, 0]
+            parts = [
+                estimator.design(t[rows]),
+                estimator.long_run(residuals, t[rows]),
+                sandwich,
+            ]
+            padded[:, rows, free[:, None], free] = np.moveaxis(np.array(parts), -1, 1)
     tuning = estimator.lags, estimator.design_bandwidth, estimator.long_run_bandwidth
     return LocalCovariance(padded[0], padded[1], padded[2], *tuning)

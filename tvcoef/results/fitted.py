@@ -29,17 +29,17 @@ class Fitted:
     """An analysis with the sample that labels it.
 
     `rebuild` gives its kind of model for a sample or, with a choice of smoothness,
-    the results at that choice.
+    the results at that choice. `family` is that of a GLM.
     """
 
     sample: Sample
     analysis: Analysis
     rebuild: Callable[[Sample, Choice | None], Any]
+    family: Any = None
 
     def lightened(self, sample: Sample) -> "Fitted":
         """Drop the working arrays, and take the same sample or one without data."""
-        analysis = Analysis(sample.observations, self.analysis.fit, self.analysis.lasting)
-        return replace(self, sample=sample, analysis=analysis)
+        return replace(self, sample=sample, analysis=self.analysis.lightened(sample.has_data))
 
     def explaining(self, way_out: str = "") -> AbstractContextManager[None]:
         """Name the columns and dates of a singular fit."""
@@ -53,11 +53,6 @@ class Fitted:
     def by_time(self, values: Array) -> pd.DataFrame:
         """Label (p, n) values."""
         return pd.DataFrame(values.T, self.sample.span.times, self.sample.names, copy=True)
-
-    @property
-    def fitted(self) -> Array:
-        """The regressors times the paths."""
-        return np.einsum("jt,jt->t", self.sample.with_data().x, self.analysis.fit.paths)
 
     def rows(self, terms: Any) -> Array:
         """Give the rows of the identity that pick some terms."""

@@ -48,7 +48,10 @@ def plot_paths(
     sample, columns = fit.sample.with_data(), np.flatnonzero(involved(fit.rows(terms)))
     edges = {kind: bands(fit, alpha, kind=kind, draws=draws, rng=rng) for kind in BAND_KINDS}
     pvalues = constancy(fit, Testing(draws=draws, rng=rng))["pvalue"]
-    constants, panels = fit.analysis.data.least_squares, []
+    constants, panels = (
+        fit.analysis.fit.facts.get("constants", fit.analysis.data.least_squares),
+        [],
+    )
     for j in columns:
         name, term = sample.names[j], sample.coding.terms[j]
         own = {f"{100 * (1 - alpha):g}% {kind}": band[name] for kind, band in edges.items()}

@@ -1,102 +1,22 @@
 """Predictions and forecasts of a fit."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import solve_triangular
-from scipy.special import ndtri
 
-from tvcoef._limits import ROWS, STEPS
-from tvcoef._options import checked, flag, listing, probability, whole_number
-from tvcoef._typing import Array, Indices
+from tvcoef._limits import HORIZON, STEPS
+from tvcoef._options import whole_number
+from tvcoef._typing import Array
+from tvcoef.data.appending import appended
 from tvcoef.data.newdata import NewRows
+from tvcoef.data.sample import Sample
 from tvcoef.data.time.dates import looks_like_date
-from tvcoef.data.time.timeline import where, written
-from tvcoef.exceptions import DataError, TimeError
-from tvcoef.inference.prediction import Uncertainty
+from tvcoef.data.time.timeline import written
+from tvcoef.exceptions import TimeError
 from tvcoef.results.fitted import Fitted
-
-
-@dataclass(frozen=True, eq=False)
-class Prediction:
-    """Predictions with their uncertainty.
-
-    Attributes
-    ----------
-    predicted_mean : ndarray
-        The predictions.
-    se_mean : ndarray
-        Their standard errors, from the estimated coefficients alone.
-    row_labels : Index
-        The labels of the rows.
-    """
-
-    predicted_mean: Array
-    se_mean: Array
-    row_labels: pd.Index
-    _scale: Array
-    _spread: Array
-    _uncertainty: Uncertainty
-
-    @classmethod
-    def _joined(cls, parts: list["Prediction"], rows: Indices) -> "Prediction":
-        mean, deviation, scale, spread = (
-            np.concatenate([getattr(part, name) for part in parts])[rows]
-            for name in ("predicted_mean", "se_mean", "_scale", "_spread")
-        )
-        labels = parts[0].row_labels.append([part.row_labels for part in parts[1:]])
-        return cls(mean, deviation, labels[rows], scale, spread, parts[0]._uncertainty)
-
-    @property
-    def se_obs(self) -> Array:
-        """The standard errors of the predictions as forecasts of new observations."""
-        return np.hypot(self._scale, self._spread)
-
-    @checked
-    def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Array:
-        """Give intervals for the mean, or for a new observation.
-
-        Parameters
-        ----------
-        obs : bool
-            Whether to include the errors, whose shape comes from the residuals.
-        alpha : float
-            One less the coverage.
-
-        Returns
-        -------
-        ndarray
-            A lower and an upper column.
-        """
-        levels = (probability("alpha", alpha) / 2, 1 - alpha / 2)
-        if flag("obs", obs):
-            ends = [self._uncertainty.quantile(q, self._scale, self._spread) for q in levels]
-        else:
-            ends = [ndtri(q) * self.se_mean for q in levels]
-        return self.predicted_mean[:, None] + np.column_stack(ends)
-
-    @checked
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give the predictions with both kinds of interval.
-
-        Parameters
-        ----------
-        alpha : float
-            One less the coverage.
-
-        Returns
-        -------
-        DataFrame
-            The columns of statsmodels' OLS: `mean`, `mean_se`, `mean_ci_lower`,
-            `mean_ci_upper`, `obs_ci_lower` and `obs_ci_upper`.
-        """
-        columns = {"mean": self.predicted_mean, "mean_se": self.se_mean}
-        for kind in ("mean", "obs"):
-            lower, upper = self.conf_int(kind == "obs", alpha).T
-            columns |= {f"{kind}_ci_lower": lower, f"{kind}_ci_upper": upper}
-        return pd.DataFrame(columns, self.row_labels)
+from tvcoef.results.predictions import Prediction
+from tvcoef.results.projecting import Projection
 
 
 def predict(fit: Fitted, exog: Any = None, *, time: Any = None) -> Any:
@@ -120,12 +40,8 @@ def predict(fit: Fitted, exog: Any = None, *, time: Any = None) -> Any:
     Series or ndarray
         A value for each row; NaN where a regressor is missing.
     """
-    if exog is None:
-        return pd.Series(fit.fitted, fit.sample.labels) if fit.sample.labelled else fit.fitted
-    rows = NewRows.given(fit.sample, exog, time)
-    mean = project(fit, rows)[0]
-    is_array = isinstance(exog, np.ndarray | list | tuple)
-    return mean if is_array else pd.Series(mean, rows.index)
+    rows = None if exog is None else NewRows.given(fit.sample, exog, time)
+    return labelled(fit, project(fit, rows).mean, rows, exog)
 
 
 def get_prediction(fit: Fitted, exog: Any = None, *, time: Any = None) -> Prediction:
@@ -140,10 +56,8 @@ def get_prediction(fit: Fitted, exog: Any = None, *, time: Any = None) -> Predic
     -------
     Prediction
     """
-    if exog is None:
-        sample = fit.sample.with_data()
-        return prediction(fit, fit.fitted, sample.x, sample.span.t, sample.labels)
-    return with_uncertainty(fit, NewRows.given(fit.sample, exog, time))
+    rows = None if exog is None else NewRows.given(fit.sample, exog, time)
+    return project(fit, rows).with_uncertainty(fit.analysis.uncertainty)
 
 
 def forecast(fit: Fitted, steps: Any = None, exog: Any = None) -> Any:
@@ -163,9 +77,7 @@ def forecast(fit: Fitted, steps: Any = None, exog: Any = None) -> Any:
         The forecasts, labelled by time.
     """
     rows = following(fit, steps, exog)
-    mean = project(fit, rows)[0]
-    is_labelled = fit.sample.labelled or fit.sample.source.timeline.is_dated
-    return pd.Series(mean, rows.index) if is_labelled else mean
+    return labelled(fit, project(fit, rows).mean, rows)
 
 
 def get_forecast(fit: Fitted, steps: Any = None, exog: Any = None) -> Prediction:
@@ -183,78 +95,54 @@ def get_forecast(fit: Fitted, steps: Any = None, exog: Any = None) -> Prediction
     -------
     Prediction
     """
-    return with_uncertainty(fit, following(fit, steps, exog))
+    return project(fit, following(fit, steps, exog)).with_uncertainty(fit.analysis.uncertainty)
 
 
 def following(fit: Fitted, steps: Any, exog: Any) -> NewRows:
     """Give the rows of the steps after the sample."""
     if exog is None and hasattr(steps, "columns"):
         steps, exog = None, steps
-    if looks_like_date(steps):
+    if isinstance(steps, str) or looks_like_date(steps):
         steps = _steps_until(fit, steps)
     if steps is not None:
-        ROWS.check(whole_number("steps", steps, 1), "This forecast")
+        limit = STEPS if fit.sample.is_recursive else HORIZON
+        limit.check(whole_number("steps", steps, 1), "This forecast")
     return NewRows.following(fit.sample, steps, exog)
 
 
 def _steps_until(fit: Fitted, date: Any) -> int:
-    sample, timeline = fit.sample, fit.sample.source.timeline
-    end = timeline.locate(timeline.read(pd.Series([date]), "steps"))[0]
-    steps = int((end - timeline.positions[sample.rows[-1]]) / timeline.usual_step + 1e-6)
+    span, timeline = fit.sample.span, fit.sample.source.timeline
+    end = timeline.read(pd.Series([date]), "steps", last=True)
+    steps = timeline.steps_until(span.rows[-1], end, span.step)
     if steps < 1:
         raise TimeError(
-            f"A forecast starts after {sample.span.ends[1]}, so it cannot end at "
+            f"A forecast starts after {span.ends[1]}, so it cannot end at "
             f"{date}. Use predict() for times within the sample."
         )
     return steps
 
 
-def project(fit: Fitted, rows: NewRows) -> tuple[Array, Array, Array]:
-    """Give the means, the design and the coefficients, feeding forecasts back."""
-    beta = fit.coefficients(fit.sample.span.rescale(rows.positions), rows.times)
-    unknown = rows.unknown
-    STEPS.check(len(unknown), "This forecast")
-    forecasts = np.full(len(unknown), np.nan)
-    x = rows.design()
-    for i, row in enumerate(unknown[:-1]):
-        forecasts[i] = x[:, row] @ beta[:, row]
-        x = rows.design(forecasts)
-    mean = np.einsum("jt,jt->t", x, beta)
-    if np.isnan(mean).any() and rows.absent:
-        raise DataError(
-            f"The lags of {listing(rows.absent)} are not known in "
-            f"{where(rows.times[np.isnan(mean)])}. Pass that column in exog."
+def project(fit: Fitted, rows: NewRows | None = None) -> Projection:
+    """Apply the coefficients at their times to new rows, or else to the sample."""
+    if rows is None:
+        sample = fit.sample.with_data()
+        paths = fit.analysis.fit.paths
+        return Projection(
+            sample.x, paths, sample.span.t, sample.labels, sample.extras, fit.family
         )
-    return mean, x, beta
+    beta = fit.coefficients(fit.sample.span.rescale(rows.positions), rows.times)
+    return Projection.of(rows, beta, fit.family)
 
 
-def with_uncertainty(fit: Fitted, rows: NewRows) -> Prediction:
-    """Predict new rows, allowing for the errors of the forecasts that they lag."""
-    mean, x, beta = project(fit, rows)
-    t, unknown = fit.sample.span.rescale(rows.positions), rows.unknown
-    inherited = np.zeros(len(mean))
-    if len(unknown) > 1:
-        # Each forecast passes its error on to the rows that lag it.
-        step = fit.analysis.uncertainty.scale(t[unknown])
-        passed = np.zeros((len(mean), len(unknown)))
-        for i, nudge in enumerate(np.diag(1e-4 * step)[:-1]):
-            moved = rows.design(mean[unknown] + nudge) - x
-            passed[:, i] = np.nan_to_num(np.einsum("jt,jt->t", moved, beta) / nudge[i])
-        chain = np.eye(len(unknown)) - passed[unknown]
-        passed = solve_triangular(chain.T, passed.T).T
-        x = x + np.nan_to_num(x[:, unknown]) @ passed.T
-        inherited = np.linalg.norm(passed * step, axis=1)
-    return prediction(fit, mean, x, t, rows.index, inherited)
-
-
-def prediction(
-    fit: Fitted, mean: Array, x: Array, t: Array, labels: pd.Index, inherited: Any = 0.0
-) -> Prediction:
-    """Give the means of a (p, rows) design their standard errors."""
-    uncertainty = fit.analysis.uncertainty
-    deviation = uncertainty.mean_deviation(x, t)
-    spread = np.hypot(deviation, inherited)
-    return Prediction(mean, deviation, labels, uncertainty.scale(t), spread, uncertainty)
+def labelled(fit: Fitted, values: Array, rows: NewRows | None, exog: Any = None) -> Any:
+    """Give predictions as a Series, unless they were asked for in arrays."""
+    sample = fit.sample
+    if rows is None:
+        return pd.Series(values, sample.labels) if sample.labelled else values
+    is_array = isinstance(exog, np.ndarray | list | tuple)
+    if rows.is_forecast:
+        is_array = not (sample.labelled or sample.source.timeline.is_dated)
+    return values if is_array else pd.Series(values, rows.index)
 
 
 def paths_at(fit: Fitted, times: Any) -> pd.DataFrame:
@@ -270,10 +158,20 @@ def paths_at(fit: Fitted, times: Any) -> pd.DataFrame:
     DataFrame
         A row for each time.
     """
+    t, read = times_within(fit, times, "paths_at()")
+    return pd.DataFrame(fit.coefficients(t, read).T, read, fit.sample.names)
+
+
+def times_within(fit: Fitted, times: Any, name: str) -> tuple[Array, pd.Index]:
+    """Read times that must lie within the sample, and rescale them."""
     span, timeline = fit.sample.span, fit.sample.source.timeline
     given = pd.Series([times] if np.ndim(times) == 0 else times)
-    read = timeline.read(given, "paths_at()") if len(given) else timeline.times[:0]
+    read = timeline.read(given, name) if len(given) else timeline.times[:0]
     t = span.rescale(timeline.locate(read))
+    if len(given) and t.min() < span.t[0]:  # Lags may have taken the first rows of a period.
+        last = span.rescale(timeline.locate(timeline.read(given, name, last=True)))
+        is_begun = (t < span.t[0]) & (last >= span.t[0])
+        t, read = np.where(is_begun, span.t[0], t), read.where(~is_begun, span.times[0])
     outside = (t < span.t[0] - 1e-12) | (t > span.t[-1] + 1e-12)
     if outside.any():
         raise TimeError(
@@ -281,4 +179,34 @@ def paths_at(fit: Fitted, times: Any) -> pd.DataFrame:
             f"{' to '.join(span.ends)}. Give times in those terms; after the sample, "
             "use predict() or forecast()."
         )
-    return pd.DataFrame(fit.coefficients(t, read).T, read, fit.sample.names)
+    return t, read
+
+
+def append(fit: Fitted, new_rows: Any, exog: Any = None, *, weights: Any = None) -> Any:
+    """Fit again with more rows, by the same options.
+
+    Parameters
+    ----------
+    new_rows : DataFrame or array_like
+        Rows after the sample, with the response. For a model from arrays, they may
+        be the response alone.
+    exog : array_like, optional
+        For a model from arrays, their regressors.
+    weights : array_like, optional
+        Their weights, if the model's were given as an array.
+
+    Returns
+    -------
+    TVOLSResults
+        New results. Smoothness that was left to the data is chosen again.
+    """
+    return refitted(fit, new_rows, exog, {"weights": weights})
+
+
+def refitted(fit: Fitted, new_rows: Any, exog: Any, extras: dict[str, Any]) -> Any:
+    """Give the results of the same model and options with more rows."""
+    sample = fit.sample.with_data()
+    longer = Sample.build(
+        sample.formula, appended(sample, new_rows, exog, extras), sample.labelled
+    )
+    return fit.rebuild(longer, None).fit(**fit.analysis.fit.options)

@@ -18,7 +18,7 @@ from tvcoef.exceptions import TVCoefError
 from tvcoef.inference.analysis import KERNEL_ONLY, Analysis
 from tvcoef.inference.options import Testing
 from tvcoef.reporting.tables import Summary
-from tvcoef.results import bands, covariances, plotting, power, predicting, testing
+from tvcoef.results import bands, covariances, curves, plotting, power, predicting, testing
 from tvcoef.results.fitted import Fitted, method
 from tvcoef.results.sensitivity import Sensitivity, side_by_side
 from tvcoef.results.summarising import summarise
@@ -73,6 +73,8 @@ class TVOLSResults(LikelihoodModelResults):
     get_prediction = method(predicting.get_prediction)
     forecast = method(predicting.forecast)
     get_forecast = method(predicting.get_forecast)
+    append = method(predicting.append)
+    combine = method(curves.combine)
     plot_paths = method(plotting.plot_paths)
     plot_bandwidth = method(plotting.plot_bandwidth)
     plot_diagnostics = method(plotting.plot_diagnostics)
@@ -134,7 +136,7 @@ class TVOLSResults(LikelihoodModelResults):
     @property
     def fittedvalues(self) -> Array | None:
         """The fitted values, in time order."""
-        return self._fitted.fitted if self._sample.has_data else None
+        return predicting.project(self._fitted).mean if self._sample.has_data else None
 
     @property
     def resid(self) -> Array | None:
@@ -216,6 +218,22 @@ class TVOLSResults(LikelihoodModelResults):
         """Test linear restrictions on `params` jointly, as in statsmodels."""
         return LikelihoodModelResults.wald_test(self._unbiased, *args, **kwargs)
 
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Any = None,
+        combine_terms: Any = None,
+        scalar: Any = None,
+    ) -> Any:
+        """Test that each term's entries of `params` are all zero, as in statsmodels."""
+        identity, terms = np.eye(len(self.params)), self._sample.terms.items()
+        own = [(name, identity[c]) for name, c in terms if c.sum() > int(skip_single)]
+        own += [
+            (word, identity[[word in term for term in self._sample.coding.terms]])
+            for word in combine_terms or ()
+        ]
+        return super().wald_test_terms(True, [*own, *(extra_constraints or ())], None, scalar)
+
     @checked
     def conf_int(self, alpha: float = 0.05) -> Array:
         """Give confidence intervals for `params`.
@@ -237,7 +255,10 @@ class TVOLSResults(LikelihoodModelResults):
     @property
     def llf(self) -> float:
         """Not available: the fit maximises no likelihood."""
-        raise AttributeError("There is no likelihood. Compare models by vic.")
+        raise AttributeError(
+            "There is no likelihood. To see whether a term should vary, use test_constancy(); "
+            "to choose terms, select_variables(); to compare forecasts, backtest()."
+        )
 
     aic = bic = llf
 
@@ -332,7 +353,13 @@ class TVOLSResults(LikelihoodModelResults):
         options = Testing.of(weight, calibration, draws, rng, statistic)
         names = title, yname, xname
         return summarise(
-            self, self._fitted, *names, probability("alpha", alpha), options, self._notes()
+            self,
+            self._fitted,
+            *names,
+            probability("alpha", alpha),
+            options,
+            self._facts(),
+            self._notes(),
         )
 
     def remove_data(self) -> None:
@@ -375,6 +402,10 @@ class TVOLSResults(LikelihoodModelResults):
     def _regression(self) -> PartialRegression:
         return self._analysis.regression
 
+    def _facts(self) -> dict[str, tuple[str, str]]:
+        """Give the facts of the summary that this kind of model replaces, by their labels."""
+        return {}
+
     def _notes(self) -> list[str]:
         """Give the notes that only this kind of model has."""
         return []
@@ -390,7 +421,7 @@ class TVOLSResultsWrapper(LikelihoodResultsWrapper):
 
     def __getattribute__(self, name: str) -> Any:
         """Give None for the rows of a fit whose data were removed."""
-        if name in ("resid", "fittedvalues") and not self._sample.has_data:
+        if name.startswith(("resid", "fittedvalues")) and not self._sample.has_data:
             return None
         return super().__getattribute__(name)
 
@@ -412,6 +443,6 @@ class TVOLSResultsWrapper(LikelihoodResultsWrapper):
 populate_wrapper(TVOLSResultsWrapper, TVOLSResults)
 
 
-def fitted_of(results: TVOLSResults | TVOLSResultsWrapper) -> Fitted:
+def fitted_of(results: Any) -> Fitted:
     """Give what results hold to the layers that build on them."""
     return results._fitted

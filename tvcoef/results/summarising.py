@@ -31,6 +31,7 @@ def summarise(
     xname: Sequence[str] | None,
     alpha: float,
     testing: Testing,
+    own_facts: dict[str, tuple[str, str]],
     own_notes: list[str],
 ) -> Summary:
     """Put the facts, the two kinds of coefficient and the notes together."""
@@ -45,14 +46,14 @@ def summarise(
     columns |= {"min": paths.min(axis=1), "max": paths.max(axis=1)}
     if results.smoother != "kernel":
         columns["edf"] = fit.analysis.edf
-    facts = _facts(results, fit, yname or sample.formula.response.name)
+    facts = _facts(results, fit, yname or sample.formula.response.name, own_facts)
     tables = [facts, *coefficient_tables(pd.DataFrame(columns, names), tests, alpha)]
     notes = [*_explanations(fit, testing), *_cautions(fit, tests["pvalue"], alpha)]
     notes += [*_biases(fit, names), *_weaknesses(fit, names), *own_notes]
     return Summary(title or "Time-Varying Regression Results", tables, notes)
 
 
-def _facts(results: Any, fit: Fitted, yname: str) -> Facts:
+def _facts(results: Any, fit: Fitted, yname: str, own: dict[str, tuple[str, str]]) -> Facts:
     sample, span = fit.sample, fit.sample.span
     choice = fit.analysis.choice
     is_kernel = isinstance(choice, KernelChoice)
@@ -71,6 +72,8 @@ def _facts(results: Any, fit: Fitted, yname: str) -> Facts:
     ]
     lost = f"; {counted(dropped, 'row')} dropped (missing values or lags)" if dropped else ""
     long = [("Sample", " to ".join(span.ends) + lost), ("Time", span.description)]
+    if roles := list(sample.extras):
+        long.append(("Rows have", listing(roles)))
     if isinstance(choice, KernelChoice):
         bandwidth = f"{choice.bandwidth:.{2 if choice.chosen_by == 'gcv' else 3}g}"
         how = _CHOSEN_BY[choice.chosen_by]
@@ -80,7 +83,7 @@ def _facts(results: Any, fit: Fitted, yname: str) -> Facts:
         parts = [f"given for {listing(sample.named(given))}"] * bool(given.any())
         parts += ["chosen for each path by REML"] * bool((sample.varying & ~given).any())
         long.append(("Smoothness", "; else ".join(parts) + "; whitened (GLS)" * choice.gls))
-    return Facts(short, long)
+    return Facts([own.get(label, (label, value)) for label, value in short], long)
 
 
 def _explanations(fit: Fitted, testing: Testing) -> Iterator[str]:

@@ -10,9 +10,15 @@ from tvcoef._random import signs, stream
 from tvcoef._typing import Array, Mask
 from tvcoef.dependence.error_model import ErrorModel, rule_bandwidth
 from tvcoef.dependence.feedback import Feedback
-from tvcoef.selection.identification import pilot_bandwidth, roomy_bandwidth
+from tvcoef.selection.identification import (
+    inflation,
+    is_identified,
+    pilot_bandwidth,
+    roomy_bandwidth,
+)
 from tvcoef.selection.penalized import PenalizedChoice
 from tvcoef.smoothing.grid import Grid
+from tvcoef.smoothing.kernel.local import SHRINK
 from tvcoef.smoothing.kernel.regression import Layout
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.partial import PartialRegression
@@ -23,6 +29,7 @@ LARGEST = 0.5
 SMALLEST_SHARE_OF_RULE = 0.15
 _STEP = 1.08
 _STRIDE = 4
+_SAFE_INFLATION = 100
 #: The penalised fit is the pilot if it turns this many times as fast as the usual one.
 _FINER = 2
 _REGENERATED_VALUES = 20_000
@@ -124,6 +131,12 @@ class GCV:
         spare = max(1 - trace / self.layout.nobs, 1e-6)
         return float(np.mean(errors.whiten(residuals) ** 2) / spare**2)
 
+    def _allows_bands(self, bandwidth: float) -> bool:
+        narrow = SHRINK * bandwidth
+        return inflation(self.layout, narrow) < _SAFE_INFLATION or is_identified(
+            self.layout, narrow
+        )
+
     def is_driven_by(self, columns: Mask, search: Search) -> bool:
         """Tell whether it took these columns to prefer the best to the widest."""
         others = self.layout.varying & ~columns
@@ -161,4 +174,9 @@ class GCV:
                 if 0 <= i <= last and i not in scores:
                     scores[i] = self(candidates[i])
         tried = sorted(i for i in scores if np.isfinite(scores[i]))
+        # Bands also fit at a narrower bandwidth, which must not find a window singular.
+        while len(tried) > 1 and not self._allows_bands(
+            candidates[best := min(tried, key=scores.__getitem__)]
+        ):
+            tried = [i for i in tried if i > best] or tried[-1:]
         return Search(candidates[tried], np.array([scores[i] for i in tried]))

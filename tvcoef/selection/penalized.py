@@ -118,7 +118,7 @@ class PenalizedChoice(Choice):
 
     def _settled(self, data: Observations) -> "PenalizedChoice":
         found, prior = self._search(data).settle(self.smoothness, self.weighting)
-        return replace(self, smoothness=found, prior=prior)._matched(data)
+        return replace(self, smoothness=found, prior=prior).matched(data)
 
     def _whitened(self, data: Observations) -> "PenalizedChoice":
         """Weigh by the inverse of the error model of this fit."""
@@ -143,7 +143,7 @@ class PenalizedChoice(Choice):
         theta[len(df) : -1][held] = 0
         return replace(self, smoothness=Smoothness(sizes, theta))
 
-    def _matched(self, data: Observations) -> "PenalizedChoice":
+    def matched(self, data: Observations) -> "PenalizedChoice":
         """Scale the penalty of each column with a given df until it has just that many."""
         df, choice = self.df[data.varying], self
         owner = np.repeat(np.arange(len(df)), self.prior.sizes + 1)

@@ -40,6 +40,11 @@ class Grid:
         return cls._on(rows, times, bandwidth)
 
     @classmethod
+    def ends(cls, times: Array) -> "Grid":
+        """Take the first and the last observation."""
+        return cls._on(np.array([0, len(times) - 1]), times, 1)
+
+    @classmethod
     def _on(cls, rows: Indices, times: Array, bandwidth: float) -> "Grid":
         position = np.interp(times, times[rows], np.arange(len(rows)))
         left = np.minimum(position.astype(np.intp), len(rows) - 2)

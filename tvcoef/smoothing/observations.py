@@ -75,6 +75,13 @@ class Observations:
             self, x=self.x[columns], varying=self.varying[columns], intercept=intercept
         )
 
+    def of_rows(self, rows: slice) -> "Observations":
+        """Keep a run of the rows."""
+        weights = None if self.weights is None else self.weights[rows]
+        return replace(
+            self, y=self.y[rows], x=self.x[:, rows], times=self.times[rows], weights=weights
+        )
+
     def centred(self, columns: Mask) -> "Observations":
         """Measure some columns from their means, if an intercept can take those up."""
         return replace(self, x=centred(self.x, self.intercept, columns))

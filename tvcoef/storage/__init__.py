@@ -11,15 +11,16 @@ from pathlib import Path
 from typing import Any
 
 from tvcoef.exceptions import TVCoefError
-from tvcoef.inference.analysis import Analysis
-from tvcoef.models.regression import TVOLS, rebuilt, sample_of
+from tvcoef.models.base import SeriesModel, parts_of, restored
 from tvcoef.results.autoreg import TVAutoRegResults
 from tvcoef.results.covariances import LocalCovariance
+from tvcoef.results.glm import TVGLMResults, TVGLMResultsWrapper
 from tvcoef.results.hypotheses import HypothesisTest
-from tvcoef.results.predicting import Prediction
+from tvcoef.results.predictions import Prediction
 from tvcoef.results.regression import TVOLSResults, TVOLSResultsWrapper, fitted_of
 from tvcoef.results.sensitivity import Sensitivity
 from tvcoef.storage.encoding import decode, encode
+from tvcoef.storage.families import described, family_of
 from tvcoef.storage.migrations import MIGRATIONS, keep_addresses
 from tvcoef.storage.schema import KEPT, MODELS
 
@@ -60,17 +61,21 @@ def restore(saved: dict[str, Any]) -> Any:
         )
     for older in range(version, FORMAT_VERSION):
         state = MIGRATIONS[older](state)
-    state, analysis = decode(state), None
-    if "fit" in state:
-        known = {KEPT[key]: value for key, value in state["kept"].items()}
-        analysis = Analysis(state["sample"].observations, state["fit"], known)
-    return rebuilt(MODELS[state["model"]], state["sample"], analysis)
+    state = decode(state)
+    known = {KEPT[key]: value for key, value in state.get("kept", {}).items()}
+    family = family_of(state["family"]) if "family" in state else None
+    return restored(MODELS[state["model"]], state["sample"], family, state.get("fit"), known)
 
 
 def _reduce(value: Any) -> tuple[Any, ...]:
-    model = value if isinstance(value, TVOLS) else value.model
-    kind = next(name for name, kind in MODELS.items() if isinstance(model, kind))
-    state = {"model": kind, "sample": sample_of(model)}
+    model = value if isinstance(value, SeriesModel) else value.model
+    (sample, family), kind = (
+        parts_of(model),
+        next(n for n in MODELS if isinstance(model, MODELS[n])),
+    )
+    state = {"model": kind, "sample": sample} | (
+        {"family": described(family)} if family else {}
+    )
     if value is not model:
         analysis = fitted_of(value).analysis
         known = analysis.lasting
@@ -79,7 +84,14 @@ def _reduce(value: Any) -> tuple[Any, ...]:
     return restore, ({"format_version": FORMAT_VERSION, "state": encode(state)},)
 
 
-for _kind in (*MODELS.values(), TVOLSResults, TVAutoRegResults, TVOLSResultsWrapper):
+_RESULTS = (
+    TVOLSResults,
+    TVAutoRegResults,
+    TVGLMResults,
+    TVOLSResultsWrapper,
+    TVGLMResultsWrapper,
+)
+for _kind in (*MODELS.values(), *_RESULTS):
     copyreg.pickle(_kind, _reduce)
 
 # Files of release 0.1.0 name these.

@@ -24,7 +24,11 @@ def _from_1(state: dict[str, Any]) -> dict[str, Any]:
     if "fit" in state:
         options = state["fit"][1]
         curves = {key: options.pop(key) for key in ("paths", "slopes")}
-        state["fit"] = "fit", {"smoother": ("kernel", options), **curves}
+        asked = {key: options[key] for key in ("bandwidth", "kernel", "method", "cov_type")}
+        asked["cov_kwds"] = dict(options["tuning"][1])
+        if options["chosen_by"] != "given":
+            asked["bandwidth"] = options["chosen_by"]
+        state["fit"] = "fit", {"smoother": ("kernel", options), "options": asked, **curves}
         kept = {key.lstrip("_"): value for key, value in state["kept"].items()}
         kept["tables"] = {f"{key} wald": table for key, table in kept.get("tables", {}).items()}
         if "cov_params_default" in kept:  # Its intervals were not corrected for bias.

@@ -11,13 +11,17 @@ from tvcoef.data.formula.parsing import Factor, Formula, Term
 from tvcoef.data.sample import Sample
 from tvcoef.data.source import Outside, Source
 from tvcoef.data.time import clocks
-from tvcoef.data.time.timeline import Timeline, TimeSource
+from tvcoef.data.time.calendars import Calendar
+from tvcoef.data.time.finding import TimeSource
+from tvcoef.data.time.timeline import Timeline
 from tvcoef.dependence.autoregression import Autoregression
 from tvcoef.dependence.covariance import Tuning
 from tvcoef.dependence.weighting import ErrorWeighting
 from tvcoef.inference.analysis import Fit, Goodness
 from tvcoef.inference.prediction import Uncertainty
 from tvcoef.models.autoreg import TVAutoReg
+from tvcoef.models.base import SeriesModel
+from tvcoef.models.glm import TVGLM
 from tvcoef.models.regression import TVOLS
 from tvcoef.selection.bandwidth import Search
 from tvcoef.selection.kernel import KernelChoice
@@ -37,7 +41,11 @@ def _record(kind: Any, keys: str = "") -> Record:
     return Record(kind, {key.split("=")[0]: key.split("=")[-1] for key in keys.split()})
 
 
-MODELS: dict[str, type[TVOLS]] = {"autoregression": TVAutoReg, "regression": TVOLS}
+MODELS: dict[str, type[SeriesModel]] = {
+    "glm": TVGLM,
+    "autoregression": TVAutoReg,
+    "regression": TVOLS,
+}
 
 RECORDS = {
     "numbers": _record(clocks.Clock),
@@ -45,17 +53,19 @@ RECORDS = {
     "days": _record(clocks.Days, "hour"),
     "trading days": _record(clocks.TradingDays, "hour weekmask calendar_days"),
     "months": _record(clocks.Months, "hour at_end"),
+    "sessions": _record(clocks.Sessions, "days slots"),
+    "calendar": _record(Calendar, "kind count settings"),
     "time source": _record(TimeSource, "kind name"),
-    "timeline": _record(Timeline, "source times clock positions step"),
+    "timeline": _record(Timeline, "source times clock positions step form calendar"),
     "factor": _record(Factor, "name code"),
     "term": _record(Term, "name factors varying"),
-    "formula": _record(Formula, "response terms text"),
+    "formula": _record(Formula, "response terms text extras"),
     "block": _record(Block, "factors contrasts"),
     "coding": _record(Coding, "names terms blocks levels"),
     "outside names": _record(Outside, "live saved"),
     "source": _record(Source, "columns timeline labels places n_given n_chosen outside start"),
     "sample": _record(
-        Sample, "formula source coding rows y x last intercept spans_constant labelled"
+        Sample, "formula source coding rows y x last intercept spans_constant labelled extras"
     ),
     "search": _record(Search, "bandwidths scores"),
     "covariance tuning": _record(Tuning, "lags design_bandwidth long_run_bandwidth"),
@@ -67,7 +77,7 @@ RECORDS = {
     "penalized": _record(
         PenalizedChoice, "prior weighting smoothness searched memory varying df gls pooled"
     ),
-    "fit": _record(Fit, "smoother=choice paths slopes"),
+    "fit": _record(Fit, "smoother=choice paths slopes options facts"),
     "goodness": _record(Goodness, "ssr tss trace"),
     "uncertainty": _record(Uncertainty, "times covariances scales shocks"),
 }

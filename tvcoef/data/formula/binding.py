@@ -8,8 +8,10 @@ import ast
 import builtins
 import copy
 import keyword
+import re
 import unicodedata
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +20,8 @@ import patsy
 import patsy.builtins
 
 from tvcoef._options import depth_of_user, listing, suggestion, whole_number
-from tvcoef.data.formula.parsing import INTERCEPT, Factor, Formula, parse
-from tvcoef.data.frames import Column, aligned, column_of, plain
+from tvcoef.data.formula.parsing import INTERCEPT, Factor, Formula, parse, split_counts
+from tvcoef.data.frames import Column, aligned, column_of, flat_name, one_a_row, plain
 from tvcoef.exceptions import FormulaError
 
 #: Calls to these are always the package's own.
@@ -35,6 +37,13 @@ class Bound(NamedTuple):
     columns: dict[str, Column]
     outside: dict[str, Any]
 
+    @property
+    def counts_rows(self) -> bool:
+        """Whether the formula reaches other rows by their number, so that empty ones count."""
+        calls = "shift|diff|pct_change|rolling|ewm|roll|ffill|interpolate"
+        factors = (self.formula.response, *self.formula.factors)
+        return any(re.search(rf"\.({calls})\(", factor.code) for factor in factors)
+
 
 def caller_names(eval_env: Any) -> Mapping[str, Any]:
     """Give the variables of the user's frame, or of one `eval_env` levels above it."""
@@ -49,11 +58,22 @@ def caller_names(eval_env: Any) -> Mapping[str, Any]:
     return names
 
 
-def bind(text: str, frame: pd.DataFrame, names: Mapping[str, Any]) -> Bound:
-    """Parse a formula and resolve its names: columns first, then the caller's."""
+def bind(
+    text: str,
+    frame: pd.DataFrame,
+    names: Mapping[str, Any],
+    extras: Mapping[str, Any] | None = None,
+    counts: bool = False,
+) -> Bound:
+    """Parse a formula and resolve its names: columns first, then the caller's.
+
+    `extras` are names or arrays by role. With `counts`, the response may be
+    successes + failures.
+    """
     binder = _Binder(frame, names)
+    own, failures = split_counts(text) if counts else (text, None)
     try:
-        formula = parse(text).with_code(binder.bind)
+        formula = parse(own).with_code(binder.bind)
     except FormulaError as error:
         raise FormulaError(f"{error}{_quoting_hint(text, frame)}") from error.__cause__
     if any(term.name == INTERCEPT and term.factors for term in formula.terms):
@@ -61,12 +81,33 @@ def bind(text: str, frame: pd.DataFrame, names: Mapping[str, Any]) -> Bound:
             f"In the formula {text!r}, the name {INTERCEPT} is taken by the constant "
             f"term. Write 1 for that, or Q('{INTERCEPT}') for the column."
         )
+    for role, given in (extras or {}).items():
+        if given is not None:
+            formula = replace(
+                formula, extras=(*formula.extras, Factor(role, binder.extra(role, given)))
+            )
+    if failures:
+        formula = replace(
+            with_failures(formula, binder.bind(Factor(failures, failures))), text=text
+        )
     return Bound(formula, binder.columns, binder.outside)
 
 
 def reference(name: str) -> str:
     """Write the bound code for a column."""
     return f"Q({name!r})"
+
+
+def with_failures(formula: Formula, code: str) -> Formula:
+    """Make the response the share of successes, given the code of the failures."""
+    successes, trials = (
+        formula.response,
+        Factor("trials", f"({formula.response.code}) + ({code})"),
+    )
+    share = f"({successes.code}) / np.where({trials.code} == 0, 1, {trials.code})"
+    return replace(
+        formula, response=replace(successes, code=share), extras=(*formula.extras, trials)
+    )
 
 
 def is_call(node: ast.AST, name: str) -> bool:
@@ -125,10 +166,18 @@ class _Binder(ast.NodeTransformer):
         }
         return ast.unparse(self.visit(tree))
 
+    def extra(self, role: str, given: Any) -> str:
+        """Bind a weight or an offset: a column's name, an expression, or an array."""
+        if isinstance(given, str):
+            return self.bind(Factor(given, reference(given) if given in self.labels else given))
+        return ast.unparse(self._column(f"{role}=", one_a_row(role, given, self.frame.index)))
+
     def visit_Call(self, node: ast.Call) -> ast.AST:
         if is_call(node, "Q"):
             argument = node.args[0] if len(node.args) == 1 else None
             name = getattr(argument, "value", self.names.get(getattr(argument, "id", "")))
+            if isinstance(argument, ast.Tuple):
+                name = flat_name(ast.literal_eval(argument))
             if str(name) not in self.labels:
                 raise self._unknown(str(name))
             return self._frame_column(str(name))
@@ -156,6 +205,12 @@ class _Binder(ast.NodeTransformer):
         return node
 
     def visit_Attribute(self, node: ast.Attribute | ast.Subscript) -> ast.AST:
+        first = getattr(node.value, "id", None)
+        second = (
+            node.attr if isinstance(node, ast.Attribute) else getattr(node.slice, "value", None)
+        )
+        if flat_name((first, second)) in self.labels and first and second:
+            return self._frame_column(flat_name((first, second)))
         return self._outside_column(node) or self.generic_visit(node)
 
     visit_Subscript = visit_Attribute

@@ -4,7 +4,7 @@ patsy chooses the contrasts that keep a design free of redundancy. They are
 kept as plain matrices, which can be saved and applied to new rows.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from math import prod
@@ -21,7 +21,7 @@ from tvcoef._typing import Array, Indices
 from tvcoef.data.formula.parsing import Formula, Term
 from tvcoef.data.formula.values import Categories
 from tvcoef.data.frames import missing
-from tvcoef.exceptions import DataError, FormulaError, ReferenceLevelWarning
+from tvcoef.exceptions import DataError, FormulaError, ReferenceLevelWarning, TVCoefWarning
 
 Values = Mapping[str, Array | Categories]
 
@@ -44,8 +44,10 @@ class Coding:
     levels: dict[str, pd.Index]
 
     @classmethod
-    def learn(cls, formula: Formula, values: Values, rows: Indices) -> "Coding":
-        """Choose levels and contrasts for the rows that are used."""
+    def learn(
+        cls, formula: Formula, values: Values, rows: Indices, labels: Mapping[str, list[str]]
+    ) -> "Coding":
+        """Choose levels and contrasts for the rows; `labels` name some factors' columns."""
         levels = {
             name: _levels(name, value, rows)
             for name, value in values.items()
@@ -63,6 +65,10 @@ class Coding:
                     f"The term {term.name} has no columns: it has only one level in the "
                     "rows that are used, or other terms already cover it. Drop it."
                 )
+            for name in (factor.name for factor in term.factors if factor.name in labels):
+                for i, label in enumerate(labels[name]):
+                    old = f"{name}[{i}]" if len(labels[name]) > 1 else name
+                    columns = [column.replace(old, label) for column in columns]
             names += columns
             terms += [term.name] * len(columns)
             blocks += parts
@@ -71,6 +77,21 @@ class Coding:
         VARYING.check(sum(terms.count(term.name) for term in formula.terms if term.varying))
         CELLS.check(len(names) * len(rows))
         return cls(tuple(names), tuple(terms), tuple(blocks), levels)
+
+    def of_terms(self, terms: Collection[str], values: Values) -> "Coding":
+        """Keep some terms with just the columns that they have here."""
+        blocks, start = [], 0
+        for block in self.blocks:
+            pairs = zip(block.factors, block.contrasts, strict=True)
+            blocks += [block] * (self.terms[start] in terms)
+            start += prod(_width(values[f]) if c is None else c.shape[1] for f, c in pairs)
+        kept = [
+            (name, term)
+            for name, term in zip(self.names, self.terms, strict=True)
+            if term in terms
+        ]
+        names, owners = zip(*kept, strict=True)
+        return Coding(names, owners, tuple(blocks), self.levels)
 
     def design(self, values: Values, rows: Indices) -> Array:
         """Build the (columns, rows) design; missing values give NaN."""
@@ -117,6 +138,15 @@ def _width(value: Array | Categories) -> int:
 def _levels(name: str, value: Categories, rows: Indices) -> pd.Index:
     """Give the levels that occur, in their declared or else their sorted order."""
     seen = pd.Categorical(value.values[rows]).remove_unused_categories().categories
+    spellings = seen.astype(str).str.split().str.join(" ").str.casefold()
+    if spellings.has_duplicates and value.levels is None:
+        alike = listing(map(repr, seen[spellings.duplicated(keep=False)]))
+        warn(
+            TVCoefWarning(
+                f"{name} has levels that differ only in spaces or case, and are kept apart: "
+                f"{alike}. To merge them, clean the column with .str.strip().str.lower()."
+            )
+        )
     if value.levels is not None:
         declared = pd.Index(value.levels)
         return declared[declared.isin(seen)]
@@ -189,3 +219,19 @@ def _warn_of_reference(term: Term, blocks: list[Block], formula: Formula) -> Non
                 )
             )
             return
+
+
+def warn_of_booleans(formula: Formula, booleans: Collection[str]) -> None:
+    """Warn where a boolean, which counts as 0 or 1, would get two columns from patsy."""
+    present = {frozenset(factor.name for factor in term.factors) for term in formula.terms}
+    for term in formula.terms:
+        names = frozenset(factor.name for factor in term.factors)
+        for name in sorted(names & set(booleans)):
+            if names - {name} not in present:
+                warn(
+                    TVCoefWarning(
+                        f"{name} counts as 0 or 1, so {term.name} has no effect where it is "
+                        f"false. For a coefficient in each case, as statsmodels gives, write "
+                        f"C({name}); to keep one, write I(1 * {name})."
+                    )
+                )

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tvcoef._options import whole_number
+from tvcoef._limits import COLUMNS
+from tvcoef._options import is_number, whole_number
 from tvcoef._typing import Array, Mask
 from tvcoef.data.formula.binding import PROVIDED, RESERVED, columns_in, is_call
 from tvcoef.data.formula.parsing import Factor, Formula
@@ -16,6 +17,9 @@ from tvcoef.data.formula.values import Categories, refuse_numbers_as_text
 from tvcoef.data.frames import Column, missing, plain
 from tvcoef.data.time.timeline import lag_rows, where
 from tvcoef.exceptions import DataError, FormulaError, TVCoefError
+
+#: Within these, one piece of code has many values.
+_SCOPES = (ast.Lambda, ast.ListComp, ast.GeneratorExp, ast.SetComp, ast.DictComp)
 
 
 @dataclass
@@ -47,17 +51,24 @@ class Evaluator:
             "_lag": self._lag,
             "__steps": self._steps,
             "_response": self._response,
+            "_once": self._once,
         }
         self._codes, self._bare = {}, {}
+        self._scalars: dict[str, Any] = {}
+        self._lags: list[int] = []
+        #: The names of the columns of each list of lags.
+        self.labels: dict[str, list[str]] = {}
+        #: The rows in which a lag has met a gap, when they were last evaluated.
+        self.blocked: dict[Factor, Mask] = {}
         compiler = _Compiler(self._names, formula.response.code)
-        for factor in (formula.response, *formula.factors):
+        for factor in (formula.response, *formula.factors, *formula.extras):
             tree: Any = ast.parse(factor.code, mode="eval")
             if is_call(tree.body, "Q"):
                 self._bare[factor] = tree.body.args[0].value
             else:
                 tree = ast.fix_missing_locations(compiler.visit(tree))
                 self._codes[factor] = compile(tree, "formula", "eval")
-        self.learns, self.lags_response = compiler.learns, compiler.lags_response
+        self.learns = compiler.learns
         #: The most rows that any factor has reached back.
         self.reach = 0
 
@@ -67,6 +78,7 @@ class Evaluator:
             return _as_floats(rows.columns[self._bare[factor]])
         self._rows, self._reached = rows, 0
         self._explained = np.zeros(len(rows.positions), dtype=bool)
+        self._blocked = self.blocked[factor] = self._explained.copy()
         faults: list[str] = []
         try:
             with np.errstate(all="ignore", invalid="call", call=lambda e, _: faults.append(e)):
@@ -80,6 +92,7 @@ class Evaluator:
                 f"The term {factor.name} cannot be evaluated: {type(error).__name__}: {error}"
             ) from error
         self.reach = max(self.reach, self._reached)
+        self._label(factor)
         values = value.values if isinstance(value, Categories) else value
         if np.ndim(values) not in (1, 2) or len(values) != len(rows.positions):
             raise FormulaError(
@@ -93,6 +106,23 @@ class Evaluator:
         if faults:
             self._refuse_undefined(factor, missing(column))
         return column
+
+    def _label(self, factor: Factor) -> None:
+        """Name the columns of lag(x, [1, 4]) as lag(x, 1) and lag(x, 4)."""
+        lags, self._lags = self._lags, []
+        call: Any = ast.parse(factor.name, mode="eval").body if lags else None
+        if is_call(call, "lag"):
+            first = ast.get_source_segment(factor.name, call.args[0])
+            self.labels[factor.name] = [f"lag({first}, {k})" for k in lags]
+
+    def _once(self, code: str, evaluate: Callable[[], Any]) -> Any:
+        """Keep a statistic such as ``x.mean()`` at its value in the sample."""
+        if code in self._scalars:
+            return self._scalars[code]
+        value = evaluate()
+        if is_number(value):
+            self._scalars[code], self.learns = value, True
+        return value
 
     def _refuse_undefined(self, factor: Factor, absent: Mask) -> None:
         for name in columns_in(factor.code):
@@ -122,8 +152,16 @@ class Evaluator:
             return (positions - self.origin) / self.step + 1
         raise DataError("A trend needs equally spaced times. Pass time itself in exog.")
 
-    def _lag(self, x: Any, k: int = 1) -> Any:
+    def _lag(self, x: Any, k: Any = 1) -> Any:
         """Give the values `k` steps earlier; a lag does not reach across a gap."""
+        if np.ndim(k) == 1:
+            if not len(k) or isinstance(x, Categories) or np.ndim(x) != 1:
+                raise TypeError("a list of lags takes one column of numbers, and a lag or more")
+            COLUMNS.check(len(k))
+            self._lags, reached = list(k), self._reached
+            columns = [self._lag(x, each) for each in k]
+            self._reached = reached + max(k)
+            return pd.concat(columns, axis=1)
         if isinstance(x, Categories):
             return Categories(plain(self._lag(x.values, k)), x.contrast, x.levels)
         k = whole_number("The k of lag(x, k)", k, 0)
@@ -133,6 +171,7 @@ class Evaluator:
         column = plain(x)
         earlier = lag_rows(self._rows.positions, self.step, k)
         self._explained |= (earlier < 0) | (missing(column) | self._explained)[earlier]
+        self._blocked[k:] |= earlier[k:] < 0
         table = pd.DataFrame(column) if column.ndim > 1 else pd.Series(column)
         return table.reindex(earlier).reset_index(drop=True)
 
@@ -179,8 +218,8 @@ class _Compiler(ast.NodeTransformer):
 
     def __init__(self, names: dict[str, Any], response: str) -> None:
         self.names, self.response = names, response
-        self.learns = self.lags_response = False
-        self._in_lag = self._keep_dtype = False
+        self.learns = False
+        self._in_lag = self._keep_dtype = self._is_open = False
 
     def visit(self, node: Any) -> Any:
         state = self._in_lag, self._keep_dtype
@@ -190,13 +229,19 @@ class _Compiler(ast.NodeTransformer):
         self._in_lag |= is_call(node, "lag")
         bitwise = isinstance(getattr(node, "op", None), ast.Invert | ast.BitAnd | ast.BitOr)
         self._keep_dtype |= bitwise or is_call(node, "C") or isinstance(node, ast.Subscript)
+        is_own = any(is_call(node, name) for name in RESERVED)
+        is_closed = not self._is_open
+        was_open, self._is_open = self._is_open, self._is_open or isinstance(node, _SCOPES)
         node = self.generic_visit(node)
         if isinstance(node, ast.Call):
             node.func = self._function(node.func)
+            code = ast.unparse(node)
+            if is_closed and not is_own and "_Q(" in code:
+                node = ast.parse(f"_once({code!r}, lambda: {code})", mode="eval").body
         self._in_lag, self._keep_dtype = state
+        self._is_open = was_open
         if not is_response:
             return node
-        self.lags_response = True
         return ast.parse(f"_response(lambda: {ast.unparse(node)})", mode="eval").body
 
     def _function(self, function: ast.expr) -> ast.expr:

@@ -14,7 +14,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import patsy
+from patsy.parse_formula import parse_formula
 
+from tvcoef._limits import COLUMNS
+from tvcoef.data.formula.operators import check_size, room_for, warn_of_idle_arithmetic
 from tvcoef.exceptions import FormulaError
 
 INTERCEPT = "Intercept"
@@ -40,11 +43,15 @@ class Term:
 
 @dataclass(frozen=True)
 class Formula:
-    """A response and its terms. A model from arrays has no `text`."""
+    """A response and its terms. A model from arrays has no `text`.
+
+    `extras` are named by their role: "weights", "trials", "offset" or "exposure".
+    """
 
     response: Factor
     terms: tuple[Term, ...]
     text: str | None = None
+    extras: tuple[Factor, ...] = ()
 
     @property
     def factors(self) -> list[Factor]:
@@ -55,7 +62,7 @@ class Formula:
         """Give every factor other code."""
         new = {f: Factor(f.name, code(f)) for f in (self.response, *self.factors)}
         terms = [replace(t, factors=tuple(map(new.__getitem__, t.factors))) for t in self.terms]
-        return Formula(new[self.response], tuple(terms), self.text)
+        return replace(self, response=new[self.response], terms=tuple(terms))
 
     def with_terms(self, terms: Iterable[Term]) -> "Formula":
         """Give a formula of other terms, written afresh."""
@@ -92,9 +99,22 @@ def parse(text: str) -> Formula:
         )
     text = re.sub(r"\s*\n\s*", " ", text.strip())
     try:
-        return _parse(text)
+        with room_for(text):
+            return _parse(text)
     except FormulaError as error:
         raise FormulaError(f"In the formula {text!r}: {error}") from error.__cause__
+
+
+def split_counts(text: str) -> tuple[str, str | None]:
+    """Take the failures out of 'successes + failures ~ ...', as statsmodels writes it."""
+    try:
+        sides = parse_formula(text).args
+    except (patsy.PatsyError, TypeError, AttributeError, RecursionError):
+        return text, None
+    if len(sides) < 2 or sides[0].type != "+" or len(sides[0].args) < 2:
+        return text, None
+    successes, failures = (node.origin.relevant_code() for node in sides[0].args)
+    return f"{successes} ~ {text[sides[0].origin.end :].partition('~')[2]}", failures
 
 
 def _parse(text: str) -> Formula:
@@ -112,7 +132,7 @@ def _parse(text: str) -> Formula:
                 )
             roles[each] = bool(call) or roles.get(each, False)
     expanded = _substitute(text, calls, lambda i: f"({' + '.join(calls[i].arguments)})")
-    kept = _describe(expanded).rhs_termlist
+    kept = set(_describe(expanded).rhs_termlist)
     if removed := [term for term in roles if term not in kept]:
         name = removed[0].name() if removed[0].factors else "1"
         raise FormulaError(
@@ -125,6 +145,8 @@ def _parse(text: str) -> Formula:
         raise FormulaError(
             f"{response.name} is on both sides. For its past, write lag({response.name}, 1)."
         )
+    COLUMNS.check(len(roles), "This formula")
+    warn_of_idle_arithmetic(expanded)
     ordered = sorted(roles, key=lambda term: bool(term.factors))
     terms = [Term(t.name(), tuple(map(_factor, t.factors)), roles[t]) for t in ordered]
     return Formula(response, tuple(terms), text)
@@ -136,6 +158,7 @@ def _factor(factor: patsy.EvalFactor) -> Factor:
 
 def _describe(text: str) -> patsy.ModelDesc:
     try:
+        check_size(text)
         return patsy.ModelDesc.from_formula(text)
     except (patsy.PatsyError, tokenize.TokenError, SyntaxError, AssertionError) as error:
         reason = str(getattr(error, "message", error)) or "it cannot be read"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tvcoef._typing import Array
+from tvcoef._typing import Array, Indices
 from tvcoef.data.frames import Column, missing
 from tvcoef.data.time.dates import looks_like_date
 from tvcoef.data.time.timeline import where
@@ -53,6 +53,20 @@ def classify(name: str, value: Column | Categories, times: pd.Index) -> Array | 
             f"words. Convert them, or write C({name}) for categories."
         )
     return Categories(value)
+
+
+def checked_extra(
+    role: str, values: Array | Categories, times: pd.Index, rows: Indices
+) -> Array:
+    """Give a weight, an offset or the like in some rows, if its values can be such."""
+    if isinstance(values, Categories) or values.ndim > 1:
+        raise DataError(f"The {role} must be one column of numbers.")
+    if role != "offset" and (wrong := values[rows] <= 0).any():
+        raise DataError(
+            f"The {role} must be positive, but the value is {values[rows][wrong][0]:g} in "
+            f"{where(times[rows][wrong])}. To leave such rows out, set it to NaN."
+        )
+    return values[rows]
 
 
 def refuse_infinity(subject: str, numbers: Any, times: pd.Index) -> None:

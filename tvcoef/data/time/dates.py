@@ -1,5 +1,6 @@
 """Reading times in whatever form they come."""
 
+import datetime
 import re
 from typing import Any
 
@@ -8,9 +9,10 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from tvcoef.data.frames import plain
+from tvcoef.data.time.clocks import count_gaps
+from tvcoef.data.time.packed import FORMS, YEARS, packed_form
 from tvcoef.exceptions import TimeError
 
-_YEARS = range(1700, 2260)
 _NUMBER = r"[+-]?\d+(?:\.\d+)?"
 _YEAR_FIRST = r"\d{4}[-/.]\d{1,2}(?:[-/.]\d{1,2}(?:[ T].*)?)?"
 _YEAR_LAST = r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4})([ T].*)?"
@@ -18,12 +20,23 @@ _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _NAMED_MONTH = rf"(?=.*\d{{4}})(?:.*[^a-z])?{_MONTH}.*"
 _SHORT_YEAR = rf"(?:\d{{1,2}}[-/. ])?(?:\d{{1,2}}[-/.]\d{{1,2}}|{_MONTH}[a-z]*)[-/. ]\d\d"
 _PERIODS = (
-    (r"(?P<year>\d{4})[-:/ ]?q(?P<part>[1-4])", "Q"),
+    (r"(?P<year>\d{4})[-:/._ ]?q(?P<part>[1-4])", "Q"),
     (r"q(?P<part>[1-4])[-:/ ]?(?P<year>\d{4})", "Q"),
-    (r"(?P<year>\d{4})[-: ]?m(?P<part>0?[1-9]|1[0-2])", "M"),
+    (r"(?P<year>\d{4})[-:._ ]?m(?P<part>0?[1-9]|1[0-2])", "M"),
     (r"(?P<part>0?[1-9]|1[0-2])[-/](?P<year>\d{4})", "M"),
 )
-_ANY_DATE = (_YEAR_FIRST, _YEAR_LAST, _NAMED_MONTH, _SHORT_YEAR, *dict(_PERIODS))
+_WEEK = r"(?P<year>\d{4})[-_ ]?w(?P<part>\d\d?)"
+_YEAR_AND_PART = r"(?P<year>\d{4})[-:/._ ](?P<part>\d{1,3})"
+_OFFSET = r"(?<=:\d\d)(\.\d+)? ?(Z|UTC|GMT|[+-]\d\d:?\d\d)$"
+_ANY_DATE = (
+    _WEEK,
+    _YEAR_AND_PART,
+    _YEAR_FIRST,
+    _YEAR_LAST,
+    _NAMED_MONTH,
+    _SHORT_YEAR,
+    *dict(_PERIODS),
+)
 _OBJECT_DATES = {"date", "datetime", "datetime64", "period", "timedelta"}
 
 
@@ -36,55 +49,66 @@ def looks_like_date(value: object) -> bool:
     return is_date and not re.fullmatch(_NUMBER, text)
 
 
-def read_times(values: Any, name: str, dated: bool | None = None) -> pd.Index:
+def read_times(values: Any, name: str, form: str | None = None) -> tuple[pd.Index, str]:
     """Give an index of numbers, dates, periods or durations; none may be missing.
 
-    Integers such as 199401 or 19940131 are dates if `dated` says so or, where
-    that is None, if they run across the end of a year or a month. Years such as
-    1994 stay numbers unless `dated` is true.
+    Also gives the form that settled any doubt about them, such as "YYYYWW" or "day
+    first". Later times are read in that `form`, as a few would not show it.
     """
     column = plain(values)
     if isinstance(column, pd.Categorical):
         column = plain(np.asarray(column, dtype=object))
     if isinstance(column, pd.Index):
-        return column
+        return column, ""
     if column.dtype.kind in "if":
         if not np.isfinite(column).all():
             raise TimeError(f"The times in {name} include infinity. Drop those rows.")
-        dates = None if dated is False else _packed_dates(column, bool(dated))
-        return pd.Index(column) if dates is None else dates
+        return _from_numbers(column, getattr(values, "name", None), form)
     kind = infer_dtype(column)
-    if kind in ("date", "datetime", "datetime64"):
-        zones = {str(getattr(value, "tzinfo", None)) for value in column}
-        return pd.DatetimeIndex(pd.to_datetime(column, utc=len(zones) > 1))
     if kind in ("period", "timedelta"):
-        return pd.Index(column.tolist())
+        return pd.Index(column.tolist()), ""
+    is_object = kind in ("date", "datetime", "datetime64")
+    if is_object and len({str(getattr(value, "tzinfo", None)) for value in column}) == 1:
+        return pd.DatetimeIndex(pd.to_datetime(column)), ""
     text = pd.Series(column, dtype=object).map(str).str.strip()
     if _matches(text, _NUMBER).all():
-        return read_times(pd.to_numeric(text), name, dated)
-    return _from_text(text, name)
+        numbers = pd.to_numeric(text)
+        if numbers.nunique() == text.nunique():  # Or else 1994.1 and 1994.10 are months.
+            return read_times(numbers.rename(getattr(values, "name", None)), name, form)
+    return _from_text(text, name, form)
 
 
-def _packed_dates(numbers: Any, certain: bool) -> pd.Index | None:
-    if certain and np.isin(numbers, _YEARS).all():
-        return pd.PeriodIndex(numbers.astype(int).astype(str), freq="Y")
-    for digits, form in ((6, "%Y%m"), (8, "%Y%m%d")):
-        years = numbers / 10 ** (digits - 4)
-        if not len(years) or not _YEARS.start <= years.min() <= years.max() < _YEARS.stop:
-            continue
-        if (numbers % 1).any() or (numbers % 100 > 31).any():
-            continue
-        dates = pd.to_datetime(numbers.astype(int).astype(str), format=form, errors="coerce")
-        if not dates.hasnans and (certain or np.ptp(numbers // 100) > 0):
-            return dates
-    return None
+def _from_numbers(numbers: Any, name: Any, form: str | None) -> tuple[pd.Index, str]:
+    form = packed_form(numbers, name) if form is None else form
+    dates = FORMS[form](numbers.astype(float)) if form in FORMS and len(numbers) else None
+    return (pd.Index(numbers), "") if dates is None else (dates, form)
+
+
+def as_dates(times: pd.Index) -> pd.Index:
+    """Take numbers such as 1994 or 199401 for dates, as a dated model expects some."""
+    if times.dtype.kind not in "if":
+        return times
+    if np.isin(times, YEARS).all():
+        return pd.PeriodIndex(times.astype(int).astype(str), freq="Y")
+    readings = (FORMS[form](times.to_numpy(float)) for form in ("YYYYMM", "YYYYMMDD"))
+    return next((dates for dates in readings if dates is not None), times)
+
+
+def resolution(values: Any) -> str | None:
+    """Give the period that text such as '2010-03' names, if it has no finer part."""
+    text = pd.Series(values, dtype=object)
+    if not len(text) or infer_dtype(text) != "string":
+        return None
+    month = rf"\d{{4}}[-/]\d\d?|{_MONTH}[a-z]*[-. ]*\d{{4}}"
+    forms = {"M": month, "D": r"\d{4}[-/]\d\d?[-/]\d\d?"}
+    return next((freq for freq in forms if _matches(text.str.strip(), forms[freq]).all()), None)
 
 
 def _matches(text: pd.Series, form: str) -> Any:
     return text.str.fullmatch(form, flags=re.IGNORECASE).to_numpy(dtype=bool)
 
 
-def _from_text(text: pd.Series, name: str) -> pd.Index:
+def _from_text(text: pd.Series, name: str, known: str | None) -> tuple[pd.Index, str]:
     """Read every value in the form of the first."""
     first = text.iloc[:1]
     for form, freq in _PERIODS:
@@ -92,9 +116,12 @@ def _from_text(text: pd.Series, name: str) -> pd.Index:
             _require(_matches(text, form), text, name)
             parts = text.str.extract(f"^{form}$", flags=re.IGNORECASE)
             joint = "Q" if freq == "Q" else "-"
-            return pd.PeriodIndex(parts["year"] + joint + parts["part"], freq=freq)
+            return pd.PeriodIndex(parts["year"] + joint + parts["part"], freq=freq), ""
+    for form in (_WEEK, _YEAR_AND_PART):
+        if _matches(text, form).all() and (read := _year_and_part(text, form, known)):
+            return read
     if _matches(first, _YEAR_LAST)[0]:
-        return _day_and_month(text, name)
+        return _day_and_month(text, name, known)
     if _matches(first, _SHORT_YEAR)[0]:
         raise TimeError(
             f"The dates in {name}, such as {text.iloc[0]!r}, do not say their century. "
@@ -104,34 +131,77 @@ def _from_text(text: pd.Series, name: str) -> pd.Index:
     _require(_matches(text, _NAMED_MONTH if named else _YEAR_FIRST), text, name)
     dates = _parse(text, "mixed" if named else "ISO8601")
     _require(dates.notna(), text, name)
-    return dates
+    return dates, ""
 
 
-def _day_and_month(text: pd.Series, name: str) -> pd.Index:
+def _year_and_part(
+    text: pd.Series, form: str, known: str | None
+) -> tuple[pd.Index, str] | None:
+    """Read a year with a quarter, a month, a week or a day, whichever is regular."""
+    parts = text.str.extract(f"^{form}$", flags=re.IGNORECASE).astype(int)
+    numbers = (
+        parts["year"] * (1000 if parts["part"].max() > 99 else 100) + parts["part"]
+    ).to_numpy()
+    forms = [known if known in FORMS else packed_form(numbers), "YYYYMM"]
+    if form == _WEEK:
+        forms = [own for own in forms if "WW" in str(own)] + ["YYYYWW", "YYYYWW from Sunday"]
+    readings = (_from_numbers(numbers, None, own) for own in forms)
+    return next((reading for reading in readings if reading[1]), None)
+
+
+def _day_and_month(text: pd.Series, name: str, known: str | None) -> tuple[pd.Index, str]:
     _require(_matches(text, _YEAR_LAST), text, name)
     parts = text.str.extract(f"^{_YEAR_LAST}$").fillna("")
     day_first, month_first = (
         _parse(parts[2] + "-" + parts[m] + "-" + parts[d] + parts[3], "mixed")
         for d, m in ((0, 1), (1, 0))
     )
-    if not (day_first.hasnans or month_first.hasnans or day_first.equals(month_first)):
-        example = text[day_first != month_first].iloc[0]
-        raise TimeError(
-            f"The dates in {name} are ambiguous: in {example!r} day and month could be "
-            "swapped. Convert them first, with pandas.to_datetime(..., dayfirst=True) "
-            "or dayfirst=False."
-        )
-    dates = min(day_first, month_first, key=lambda dates: dates.isna().sum())
+    readings = {"day first": day_first, "month first": month_first}
+    form = known if known in readings else min(readings, key=lambda f: readings[f].isna().sum())
+    if day_first.equals(month_first):
+        form = ""
+    elif known not in readings and not (day_first.hasnans or month_first.hasnans):
+        gaps = {
+            f: count_gaps(d.unique().sort_values()) if d.nunique() > 1 else 0
+            for f, d in readings.items()
+        }
+        form = min(gaps, key=gaps.__getitem__)
+        if 2 * gaps[form] >= max(gaps.values()):
+            example = text[day_first != month_first].iloc[0]
+            raise TimeError(
+                f"The dates in {name} are ambiguous: in {example!r} day and month could be "
+                "swapped. Convert them first, with pandas.to_datetime(..., dayfirst=True) "
+                "or dayfirst=False."
+            )
+    dates = readings.get(str(form), day_first)
     _require(dates.notna(), text, name)
-    return dates
+    return dates, str(form)
 
 
 def _parse(text: pd.Series, form: str) -> pd.DatetimeIndex:
-    zoned = text.str.contains(r":\d\d.*(?:Z|UTC|GMT|[+-]\d\d:?\d\d)$").any()
-    dates = pd.DatetimeIndex(pd.to_datetime(text, format=form, errors="coerce", utc=zoned))
+    offsets = text.str.extract(_OFFSET)[1]
+    dates = pd.DatetimeIndex(
+        pd.to_datetime(text, format=form, errors="coerce", utc=offsets.notna().any())
+    )
+    if offsets.notna().all() and not dates.hasnans:
+        dates = _local(
+            dates,
+            pd.DatetimeIndex(
+                pd.to_datetime(text.str.replace(_OFFSET, r"\1", regex=True), format=form)
+            ),
+        )
     # The lenient parser swaps day and month where that rescues a date.
     month = pd.to_numeric(text.str.extract(r"^\d{4}-(\d{1,2})-")[0])
     return dates.where(~(month > 12).to_numpy())
+
+
+def _local(universal: pd.DatetimeIndex, wall: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Keep the local dates of times with offsets, unless they span a clock change."""
+    offsets = (wall - universal.tz_convert(None)).unique()
+    if len(offsets) == 1:
+        return universal.tz_convert(datetime.timezone(offsets[0].to_pytimedelta()))
+    gaps = [count_gaps(times.unique().sort_values()) for times in (wall, universal)]
+    return wall if wall.nunique() == universal.nunique() and gaps[0] <= gaps[1] else universal
 
 
 def _require(readable: Any, text: pd.Series, name: str) -> None:

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tvcoef._options import is_number
 from tvcoef._typing import Array, Indices
-from tvcoef.data.time.clocks import DAY, MONTH, Elapsed, TradingDays, lattice_step
+from tvcoef.data.time.clocks import DAY, MONTH, Elapsed, Sessions, TradingDays, lattice_step
+from tvcoef.data.time.packed import YEARS
 from tvcoef.data.time.timeline import Timeline, written
 from tvcoef.exceptions import TimeError
 
@@ -58,6 +60,23 @@ class Span:
         return positions[0], step, width + step
 
     @property
+    def is_in_years(self) -> bool:
+        """Whether the times are plain numbers that count years."""
+        times = self.timeline.times
+        if self.timeline.is_dated or self.timeline.source.kind == "rows":
+            return False
+        return "year" in str(times.name).lower() or 1000 <= times[0] <= times[-1] < YEARS.stop
+
+    @property
+    def step(self) -> float:
+        """The step of the rows, which may exceed the timeline's; 0 if they are irregular."""
+        return lattice_step(self.timeline.positions[self.rows]) if self.timeline.step else 0
+
+    def following(self, steps: int) -> pd.Index:
+        """Give the times after the last row."""
+        return self.timeline.following(self.rows[-1], steps, self.step)
+
+    @property
     def seasons(self) -> tuple[int, ...]:
         """The periods of the calendar in rows, if they are whole and not too long."""
         step = self._extent[1] if self.timeline.step else np.inf
@@ -82,7 +101,7 @@ class Span:
                 f"The bandwidth {duration!r} counts trading days, but the data are not "
                 "on weekdays only. Give calendar days, such as '90D'."
             )
-        seconds = clock.seconds()
+        seconds = 12 * MONTH if self.is_in_years else clock.seconds()
         if seconds is None:
             raise TimeError(
                 f"The bandwidth {duration!r} is a duration, but the times from "
@@ -102,10 +121,10 @@ class Span:
     @property
     def _unit(self) -> str:
         timeline, step = self.timeline, self._extent[1]
-        if timeline.source.kind == "rows" or self._is_row_numbers:
+        if timeline.source.kind == "rows" or (self._is_row_numbers and not self.is_in_years):
             return "row"
         if not timeline.is_dated:
-            return "year" if "year" in str(timeline.times.name).lower() else "time unit"
+            return "year" if self.is_in_years else "time unit"
         for unit, length in timeline.clock.units:
             whole = step % length == 0 and timeline.step
             if whole or (isinstance(timeline.clock, Elapsed) and step >= length / 10):
@@ -129,6 +148,8 @@ class Span:
         timeline = self.timeline
         if timeline.source.kind == "rows":
             spacing = "equal steps"
+        elif isinstance(timeline.clock, Sessions):
+            spacing = f"sessions of {len(timeline.clock.slots)} bars"
         elif isinstance(timeline.clock, TradingDays):
             spacing = "trading days"
         else:
@@ -136,7 +157,8 @@ class Span:
         if timeline.step:
             gaps = np.sum(np.diff(timeline.positions[self.rows]) > 1.5 * self._extent[1])
             spacing += f" with {gaps:,} gap{'s' * int(gaps > 1)}" if gaps else ""
-        return f"{timeline.source}, {spacing}"
+        form = f" read as {timeline.form}" if timeline.form else ""
+        return f"{timeline.source}{form}, {spacing}"
 
     def window(self, t: float, bandwidth: float) -> str:
         """Say which times the window around `t` holds."""
@@ -145,6 +167,14 @@ class Span:
             return "a window without rows"
         first, last = written(self.times[inside[[0, -1]]])
         return f"the window from {first} to {last}"
+
+
+def plain_duration(value: Any) -> Any:
+    """Write a duration as text, and leave text, numbers and None as they are."""
+    if value is None or isinstance(value, str) or is_number(value):
+        return value
+    size, unit = _size_and_unit(value)
+    return f"{size:f}{unit}"
 
 
 def _size_and_unit(duration: Any) -> tuple[float, str | None]:

@@ -6,97 +6,49 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tvcoef._options import counted, listing, suggestion, warn
+from tvcoef._options import counted, listing
 from tvcoef._typing import Array, Indices
-from tvcoef.data.frames import aligned, column_of
-from tvcoef.data.time.clocks import Clock, Elapsed, clock_of, lattice_step, stamps
-from tvcoef.data.time.dates import looks_like_date, read_times
-from tvcoef.exceptions import RowOrderWarning, TimeError
+from tvcoef.data.time.calendars import Calendar, business_months
+from tvcoef.data.time.clocks import (
+    Clock,
+    Days,
+    Elapsed,
+    Months,
+    Sessions,
+    TradingDays,
+    clock_of,
+    lattice_step,
+    stamps,
+)
+from tvcoef.data.time.dates import as_dates, read_times, resolution
+from tvcoef.data.time.finding import TimeSource
+from tvcoef.exceptions import TimeError
 
-
-@dataclass(frozen=True)
-class TimeSource:
-    """Where the times come from: a "column", the "index", an "array" or "rows"."""
-
-    kind: str
-    name: Any = None
-
-    def __str__(self) -> str:
-        """Name the source, for messages and the summary."""
-        if self.kind == "column":
-            return f"column {self.name!r}"
-        return {"index": "the index", "array": "time=", "rows": "row order"}[self.kind]
-
-
-def find_times(frame: pd.DataFrame, time: Any) -> tuple[TimeSource, Any]:
-    """Give the source of a frame's times and their raw values, if it has any."""
-    if time is None:
-        values = index_times(frame.index)
-        if values is None or values.dtype.kind in "iuf":
-            _warn_of_unsorted_dates(frame)
-        return TimeSource("rows" if values is None else "index"), values
-    if np.ndim(time) == 1 and not isinstance(time, tuple):
-        if len(time) != len(frame) and all(name in frame.columns for name in time[:9]):
-            raise TimeError(
-                f"time= takes one column, not {time!r}. Combine them first, as in "
-                "pandas.PeriodIndex.from_fields(year=..., quarter=..., freq='Q')."
-            )
-        return TimeSource("array"), aligned("time=", time, frame.index)
-    values = named_times(frame, time) if np.ndim(time) == 0 else None
-    if values is None:
-        names = [str(name) for name in frame.columns]
-        raise TimeError(
-            f"time= must be the name of a column or an array with one value a row, but "
-            f"is {time!r}. The columns are {listing(names)}.{suggestion(time, names)}"
-        )
-    return TimeSource("column", time), values
-
-
-def named_times(frame: pd.DataFrame, name: Any) -> Any:
-    """Take the column or the level of the index with this name, if there is one."""
-    if name in frame.columns:
-        return column_of(frame, name)
-    return frame.index.get_level_values(name) if name in frame.index.names else None
-
-
-def index_times(index: pd.Index) -> pd.Index | None:
-    """Give the dates or the increasing numbers of an index, if it has any."""
-    levels = [index.get_level_values(i) for i in range(index.nlevels)]
-    dated = [level for level in levels if any(map(looks_like_date, level.dropna()[:1]))]
-    if len(dated) == 1:
-        return dated[0]
-    is_numeric = index.dtype.kind in "iuf"
-    return index if is_numeric and index.is_monotonic_increasing and index.is_unique else None
-
-
-def _warn_of_unsorted_dates(frame: pd.DataFrame) -> None:
-    for position, (name, dtype) in enumerate(frame.dtypes.items()):
-        if dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype):
-            dates = frame.iloc[:, position].dropna()
-            if dates.is_unique and not dates.is_monotonic_increasing:
-                warn(
-                    RowOrderWarning(
-                        f"The rows are taken in the order given, but the dates in "
-                        f"{name!r} are not sorted. To use them, pass time={name!r}."
-                    )
-                )
+_MOST_AHEAD = 100_000
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """Sorted times and their positions on a clock; `step` is 0 if irregular."""
+    """Sorted times and their positions on a clock; `step` is 0 if irregular.
+
+    `form` is how they were spelt, and `calendar` is that of their index.
+    """
 
     source: TimeSource
     times: pd.Index
     clock: Clock
     positions: Array
     step: float
+    form: str = ""
+    calendar: Calendar | None = None
 
     @classmethod
-    def sort(cls, source: TimeSource, values: Any) -> tuple["Timeline", Indices]:
+    def sort(
+        cls, source: TimeSource, values: Any, freq: Any = None
+    ) -> tuple["Timeline", Indices]:
         """Read raw times, and give the order that sorts their rows."""
-        dated = False if source.kind == "rows" else None
-        times = read_times(values, str(source), dated).rename(getattr(values, "name", None))
+        times, form = read_times(values, str(source), "" if source.kind == "rows" else None)
+        times = times.rename(getattr(values, "name", None))
         order = np.arange(len(times))
         if not times.is_monotonic_increasing:
             order = times.argsort()
@@ -110,7 +62,14 @@ class Timeline:
             )
         clock = clock_of(times)
         positions = clock.positions(times)
-        return cls(source, times, clock, positions, lattice_step(positions)), order
+        calendar = None
+        if isinstance(times, pd.DatetimeIndex):
+            if freq is None and isinstance(clock, Months):
+                freq = business_months(times, round(lattice_step(positions)))
+            calendar = Calendar.of(freq)
+        return cls(
+            source, times, clock, positions, lattice_step(positions), form, calendar
+        ), order
 
     @property
     def is_dated(self) -> bool:
@@ -122,29 +81,55 @@ class Timeline:
         """The step, or for irregular times the median distance."""
         return self.step or float(np.median(np.diff(self.positions)))
 
-    def read(self, values: Any, name: str) -> pd.Index:
-        """Read other times in the terms of these."""
+    def read(self, values: Any, name: str, last: bool = False) -> pd.Index:
+        """Read other times in the terms of these.
+
+        A period, such as '2010', stands for its first time, or else for its `last`.
+        """
         if pd.isna(values).any():
             raise TimeError(f"Some of the times in {name} are missing. Drop those rows.")
-        times: Any = read_times(values, name, self.is_dated)
+        times: Any = read_times(values, name, self.form)[0]
+        times = as_dates(times) if self.is_dated else times
         own: Any = self.times
         if _kind(times) != _kind(own):
             raise TimeError(
                 f"The times in {name} are {_kind(times)}, but the model's are "
                 f"{_kind(own)}, from {' to '.join(written(own[[0, -1]]))}."
             )
+        if isinstance(times, pd.DatetimeIndex) and (freq := resolution(values)):
+            times = times.to_period(freq)
+        if isinstance(times, pd.PeriodIndex):
+            if not isinstance(pd.Index(values), pd.PeriodIndex):
+                times = self._fiscal(times)
+            times = self._within(times, last)
         if isinstance(own, pd.PeriodIndex):
             return pd.DatetimeIndex(stamps(times)).to_period(own.freq)
-        if isinstance(times, pd.PeriodIndex):
-            # A period stands for its first observation, or else for its start.
-            starts, wall = stamps(times), stamps(own)
-            first = wall[np.minimum(np.searchsorted(wall, starts), len(wall) - 1)]
-            inside = (first >= starts) & (first < stamps(times + 1))
-            times = pd.DatetimeIndex(np.where(inside, first, starts))
         if isinstance(own, pd.DatetimeIndex):
             zoned = times.tz is not None and own.tz is not None
             return times.tz_convert(own.tz) if zoned else times.tz_localize(own.tz)
         return times
+
+    def _fiscal(self, periods: Any) -> pd.PeriodIndex:
+        """Read '2012Q4' as the fourth quarter of the model's own year, if it has one."""
+        own = (
+            getattr(self.times, "freqstr", "") if isinstance(self.times, pd.PeriodIndex) else ""
+        )
+        if self.calendar and self.calendar.kind.endswith("QuarterEnd"):
+            own = pd.offsets.QuarterEnd(startingMonth=self.calendar.settings["startingMonth"])
+            own = own.freqstr.replace("QE", "Q")
+        is_alike = own[:1] == periods.freqstr[0] and own[0] in "QY"
+        return pd.PeriodIndex(periods.astype(str), freq=own) if is_alike else periods
+
+    def _within(self, periods: Any, last: bool) -> pd.DatetimeIndex:
+        """Give the first or last time in each period, known or to come; else its start."""
+        starts, stops, wall = stamps(periods), stamps(periods + 1), stamps(self.times)
+        pace = (wall[-1] - wall[0]) / max(len(wall) - 1, 1)
+        beyond = (stops.max().astype("M8[s]") - wall[-1].astype("M8[s]")) / pace if pace else 0
+        if 0 < beyond < _MOST_AHEAD:
+            wall = np.append(wall, stamps(self.following(len(wall) - 1, int(1.5 * beyond) + 5)))
+        rows = np.searchsorted(wall, stops) - 1 if last else np.searchsorted(wall, starts)
+        found = wall[np.clip(rows, 0, len(wall) - 1)]
+        return pd.DatetimeIndex(np.where((found >= starts) & (found < stops), found, starts))
 
     def locate(self, times: pd.Index) -> Array:
         """Give the positions of times from `read`: between rows, or beyond the ends."""
@@ -157,10 +142,45 @@ class Timeline:
         beyond = counts - np.clip(counts, first, last)
         return np.interp(new, known, self.positions) + beyond
 
-    def following(self, row: int, steps: int) -> pd.Index:
-        """Give the next times after a row."""
-        later = self.clock.advance(self.times[row], self.usual_step * np.arange(1, steps + 1))
+    def place(self, times: pd.Index) -> Array:
+        """Give the positions of new rows. As in the sample, a holiday among them is no gap."""
+        positions = self.locate(times)
+        if isinstance(self.clock, TradingDays | Sessions):
+            ahead = np.asarray(times > self.times[-1])
+            later = times[ahead].unique().sort_values()
+            steps = self.clock.positions(self.times[-1:].append(later))[1:]
+            positions[ahead] = self.positions[-1] + steps[later.get_indexer(times[ahead])]
+        return positions
+
+    def following(self, row: int, steps: int, step: float = 0) -> pd.Index:
+        """Give the next times after a row, a usual step or else `step` apart."""
+        time, step = self.times[row], max(step, self.usual_step)
+        if isinstance(self.clock, Days) and isinstance(time, pd.Timestamp) and row > 8:
+            # A live last row has an odd time of day, which is not to be continued.
+            usual = self.times[row - 1]
+            odd = (time - time.normalize()) - (usual - usual.normalize())
+            time = time - odd if abs(odd) > pd.Timedelta(hours=1) else time
+        try:
+            if self.calendar:
+                every = round(step / self.usual_step)
+                later = self.calendar.after(time, steps * every)[every - 1 :: every]
+                later = pd.DatetimeIndex(later, freq=None).as_unit(time.unit)
+            else:
+                later = self.clock.advance(time, step * np.arange(1, steps + 1))
+        except (OverflowError, pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta):
+            raise TimeError(
+                f"{steps:,} steps lead beyond the last date that pandas can hold. Take fewer."
+            ) from None
         return later.rename(self.times.name)
+
+    def steps_until(self, row: int, time: pd.Index, step: float = 0) -> int:
+        """Count the steps that `following` takes from a row up to one time from `read`."""
+        distance = self.locate(time)[0] - self.positions[row]
+        steps = int(distance / max(step, self.usual_step) + 1e-6)
+        if self.calendar and distance > 0 and steps < _MOST_AHEAD:
+            counts = self.clock.count(self.following(row, 2 * steps + 5, step))
+            return int(np.sum(counts <= self.clock.count(time)[0]))
+        return steps
 
 
 def lag_rows(positions: Array, step: float, lag: int) -> Indices:

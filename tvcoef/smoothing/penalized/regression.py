@@ -129,7 +129,7 @@ class Penalized(Smoother):
         def paths(batch: Batch) -> Array:
             if batch.errors is None:
                 sums = batch.scores @ waves(phases(self.times, batch.times), design.highest).T
-                coefficients = sums[design.column, :, design.order].T @ self.inverse
+                coefficients: Array = sums[design.column, :, design.order].T @ self.inverse
             else:
                 coefficients = self.coefficients(batch.errors)
             return levels(self.table(coefficients), phases(self.times, at))

@@ -1,0 +1,92 @@
+"""Designs that the benchmarks use beside those of `tvcoef.datasets.simulate`."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+from tvcoef.datasets import DESIGNS
+
+LEVEL = DESIGNS[:14]
+PATHS = ("ar5", "ar8", *DESIGNS[14:])
+DYNAMIC = ("ar9", "ar95", "taylor", "ar9-moving")
+AWKWARD = ("confounded", "monthly", "hourly", "crisis", "late-start")
+COUNTS = ("small-counts", "large-counts", "binary", "lagged-counts")
+
+
+class Case(NamedTuple):
+    """Data with the true path of one term, and all the terms that are truly constant."""
+
+    data: pd.DataFrame
+    formula: str
+    term: str
+    truth: np.ndarray | float
+    constant: tuple[str, ...] = ()
+
+
+def filtered(shocks, coefficient, lag=1):
+    return lfilter([1], [1, *[0] * (lag - 1), -coefficient], shocks)
+
+
+def ar(coefficient, rng, nobs=500):
+    """Give an AR(1) series of unit variance."""
+    shocks = rng.normal(0, np.sqrt(1 - coefficient**2), nobs + 200)
+    return filtered(shocks, coefficient)[200:]
+
+
+def dynamic(name, rng):
+    rho = {"ar9": 0.9, "ar95": 0.95, "taylor": 0.85, "ar9-moving": 0.7}[name]
+    nobs, columns = 500 if name == "ar95" else 200, {}
+    push = rng.normal(0 if name == "ar9" else 1, 0.8, nobs + 200)
+    if name == "taylor":
+        columns["x1"] = 4 + 2.5 * ar(0.93, rng, len(push))
+        columns["x2"] = 6 + 1.5 * ar(0.96, rng, len(push))
+        push += 0.22 * columns["x1"] - 0.1 * columns["x2"]
+    terms = ["lag(y, 1)", *columns]
+    constant = ("Intercept", *terms)
+    if name == "ar9-moving":
+        push[-nobs:] += np.sin(np.linspace(0, np.pi, nobs, endpoint=False)) ** 2
+        constant = constant[1:]
+    data = pd.DataFrame({"y": filtered(push, rho), **columns}).tail(nobs + 1)
+    return Case(data, f"y ~ tv(1, {', '.join(terms)})", terms[0], rho, constant)
+
+
+def awkward(name, rng):
+    if name == "confounded":
+        days = pd.date_range("2010", "2017-12-31")
+        season = np.cos(np.arange(len(days)) * 2 * np.pi / 365.25)
+        y, x = season + ar(0.2, rng, len(days)), 0.7 * season + ar(0.5, rng, len(days))
+        return Case(pd.DataFrame({"y": y, "x": x}, days), "y ~ x + tv(1)", "x", 0, ("x",))
+    if name in ("monthly", "hourly"):
+        nobs, lag, step = {"monthly": (144, 12, "MS"), "hourly": (1000, 24, "h")}[name]
+        x, errors = ar(0, rng, nobs), filtered(ar(0, rng, nobs + 600), 0.7, lag)[600:]
+        times = pd.date_range("2010", periods=nobs, freq=step)
+        data = pd.DataFrame({"y": x + errors, "x": x}, times)
+        return Case(data, "y ~ tv(1, x)", "Intercept", 0, ("Intercept", "x"))
+    x, z, errors = rng.standard_normal((3, 200))
+    if name == "crisis":
+        x, errors = np.array([x, errors]) * np.repeat([1, 15, 1], [180, 3, 17])
+        data = pd.DataFrame({"y": x + errors, "x": x})
+        return Case(data, "y ~ tv(1, x)", "x", 1, ("Intercept", "x"))
+    data = pd.DataFrame({"y": (3 + z + errors) * np.repeat([0, 1], 100), "x": x, "z": z})
+    return Case(data, "y ~ x + tv(1, z)", "x", 0, ("x",))
+
+
+def counts(name, rng, change):
+    t, x1, x2 = np.arange(600) / 600, ar(0.6, rng, 600), ar(0.6, rng, 600)
+    size = {"small-counts": 1, "binary": 2.5}.get(name, 0.3)
+    truth = 0.2 * size * (1 + change * np.sin(2 * np.pi * t))
+    linear = 0.4 * np.sin(4 * np.pi * t) + truth * x1 + 0.3 * size * t * x2
+    formula = "y ~ tv(1, x1, x2)"
+    if name == "binary":
+        y = rng.binomial(1, 1 / (1 + np.exp(-linear)))
+    elif name == "lagged-counts":
+        y, formula = [20], "y ~ np.log1p(lag(y, 1)) + tv(1, x1, x2)"
+        for value in linear[1:]:
+            y.append(rng.poisson(np.exp(1.5 + 0.5 * np.log1p(y[-1]) + value)))
+        truth = truth[1:]
+    else:
+        hidden = 4 + 0.15 * ar(0.6, rng, 600) if name == "large-counts" else 0
+        y = rng.poisson(np.exp(linear + hidden))
+    return Case(pd.DataFrame({"y": y, "x1": x1, "x2": x2}), formula, "x1", truth)

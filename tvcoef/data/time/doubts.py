@@ -1,0 +1,65 @@
+"""Warnings about times that were read, but are probably not what was meant."""
+
+from typing import Any
+
+import numpy as np
+
+from tvcoef._options import counted, listing, warn
+from tvcoef._typing import Array, Mask
+from tvcoef.data.time.timeline import Timeline, where, written
+from tvcoef.exceptions import TVCoefWarning
+
+_WAYS_OUT = (
+    "If the gaps are not real, pass dates as time=; or, to take the rows as equal steps, "
+    "time=range(len(data))."
+)
+#: The share of rows that gaps may cost a fit without a word.
+_TOLERATED = 0.05
+
+
+def check_times(timeline: Timeline, lost: Mask) -> None:
+    """Warn once: of stray times, of rows `lost` to gaps, or of gaps in a pattern."""
+    positions, times, source = timeline.positions, timeline.times, timeline.source
+    steps = np.diff(positions)
+    gaps = np.flatnonzero(steps > 1.5 * timeline.step) if timeline.step else np.empty(0, int)
+    if (stray := _strays(positions, bool(timeline.step))).any():
+        rest = written(times[~stray][[0, -1]])
+        message = (
+            f"Some times in {source} lie far from the others, which run from {rest[0]} to "
+            f"{rest[1]}: {listing(written(times[stray]), 4)}. They stretch the span of the "
+            "fit. Correct them, or drop those rows."
+        )
+    elif lost.sum() > max(_TOLERATED * len(positions), 3):
+        message = (
+            f"The times from {source} have {counted(len(gaps), 'gap')}, which lags do not "
+            f"cross. That costs {where(times[lost])}. {_WAYS_OUT}"
+        )
+    elif len(gaps) >= 3 and _recurs(np.diff(gaps)) and _recurs(steps[gaps]):
+        message = (
+            f"The times from {source} have a gap every {np.median(np.diff(gaps)):.0f} rows, "
+            f"as after {listing(written(times[gaps]), 3)}. {_WAYS_OUT}"
+        )
+    else:
+        return
+    warn(TVCoefWarning(message))
+
+
+def _recurs(values: Any) -> bool:
+    usual = np.median(values)
+    return bool(np.mean(np.abs(values - usual) <= 0.05 * usual) > 0.7)
+
+
+def _strays(positions: Array, is_regular: bool) -> Mask:
+    """Mark the few rows at either end that a wide gap cuts off from the rest."""
+    count, steps = len(positions), np.diff(positions)
+    stray, few = np.zeros(count, dtype=bool), count // 7
+    if not few:
+        return stray
+    bulk = positions[-1 - few] - positions[few]
+    outside = np.minimum(np.arange(1, count), np.arange(count - 1, 0, -1))
+    # A mistyped year leaves a single row, and need not throw it far.
+    widest = np.where((outside <= 2) & is_regular, 0.3, 1.5) * bulk
+    is_wide = (steps > np.maximum(widest, 20 * np.median(steps))) & (outside <= few)
+    for cut in np.flatnonzero(is_wide) + 1:
+        stray[slice(cut) if cut <= few else slice(cut, None)] = True
+    return stray

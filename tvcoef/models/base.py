@@ -1,0 +1,166 @@
+"""What the models of one series have in common."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
+
+import pandas as pd
+from statsmodels.base.model import Model
+
+from tvcoef.data.formula.binding import bind, caller_names
+from tvcoef.data.frames import as_frame, rows_of
+from tvcoef.data.sample import Sample
+from tvcoef.data.source import Source
+from tvcoef.data.time.finding import find_times
+from tvcoef.inference.analysis import Analysis, Fit
+from tvcoef.models.backtesting import backtest
+from tvcoef.models.estimation import Estimator, Options
+from tvcoef.models.families import FamilyEstimator
+from tvcoef.results.backtest import Backtest
+from tvcoef.results.fitted import Fitted
+from tvcoef.results.regression import TVOLSResults, TVOLSResultsWrapper, fitted_of
+from tvcoef.selection.choice import Choice
+
+M = TypeVar("M", bound="SeriesModel")
+
+
+def formula_sample(
+    formula: str,
+    data: Any,
+    time: Any,
+    subset: Any,
+    missing: str,
+    eval_env: Any,
+    extras: dict[str, Any],
+    counts: bool = False,
+) -> Sample:
+    """Evaluate a formula on a table."""
+    frame = as_frame(data)
+    bound = bind(formula, frame, caller_names(eval_env), extras, counts)
+    rows = None if subset is None else rows_of(subset, frame.index)
+    times = find_times(frame, time, rows)
+    return Sample.build(bound.formula, Source.of(bound, frame.index, times, missing, rows))
+
+
+class SeriesModel(Model):
+    """A sample, and the estimator that turns it into results."""
+
+    _results_class = TVOLSResults
+    _wrapper_class = TVOLSResultsWrapper
+    _estimator = Estimator()
+    _sample: Sample
+
+    @classmethod
+    def _of(cls: type[M], sample: Sample, estimator: Estimator | None = None) -> M:
+        model = cls.__new__(cls)
+        model._estimator = estimator or cls._estimator
+        model._attach(sample)
+        return model
+
+    def _attach(self, sample: Sample) -> None:
+        endog: Any = sample.y
+        exog: Any = sample.x.T
+        if sample.labelled:
+            labels = sample.labels[: len(endog)]
+            endog = pd.Series(endog, labels, name=sample.formula.response.name, copy=False)
+            exog = pd.DataFrame(exog, labels, sample.names, copy=False)
+        # hasconst=False only spares statsmodels a search that is already done.
+        super().__init__(endog, exog, hasconst=False)
+        self.data.ynames, self.data.xnames = sample.formula.response.name, sample.names
+        self.k_constant = self.data.k_constant = int(sample.spans_constant)
+        self._sample = sample
+        if not len(sample.y):
+            self.endog = self.exog = self.data.endog = self.data.exog = None
+
+    @property
+    def formula(self) -> str | None:
+        """The formula, if the model has one."""
+        return self._sample.formula.text
+
+    @property
+    def varying(self) -> list[str]:
+        """The names of the columns whose coefficients vary."""
+        return self._sample.named(self._sample.varying)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows that are used."""
+        return self._sample.nobs
+
+    def backtest(
+        self,
+        start: Any = 0.5,
+        *,
+        horizon: int = 1,
+        step: int = 1,
+        n_jobs: int | None = None,
+        **fit_options: Any,
+    ) -> Backtest:
+        """Fit on the past alone at each time, and score the forecasts.
+
+        Smoothness, centring and scaling are all settled again at each origin. The
+        response is forecast; the other regressors are taken as known.
+
+        Parameters
+        ----------
+        start : float or date
+            The share of the rows in the first fit, or the time at which it ends.
+        horizon : int
+            How many steps ahead to forecast.
+        step : int
+            The number of rows from one origin to the next.
+        n_jobs : int, optional
+            The number of joblib workers; -1 for all cores. It changes no result.
+        **fit_options
+            As for `fit`.
+
+        Returns
+        -------
+        Backtest
+            One-sided paths, forecasts, and scores beside two constant fits.
+        """
+        sample = self._sample.with_data()
+        whole = self.fit(**fit_options)
+        options = Options(**fitted_of(whole).analysis.fit.options)
+        return backtest(
+            sample, self._estimator, options, whole.paths, start, horizon, step, n_jobs
+        )
+
+    def _fit(self, options: Options) -> Any:
+        sample = self._sample.with_data()
+        analysis = self._estimator.estimate(sample, options)
+        analysis.fit = replace(analysis.fit, options=options.plain(sample))
+        results = self._wrap(analysis)
+        self._warn(results)
+        return results
+
+    def _warn(self, results: Any) -> None:
+        """Issue the warnings that only this kind of model has."""
+
+    def _wrap(self, analysis: Analysis) -> Any:
+        rebuild = partial(_rebuild, type(self), self._estimator)
+        fitted = Fitted(self._sample, analysis, rebuild, self._estimator.family)
+        return self._wrapper_class(self._results_class(self, fitted))
+
+
+def _rebuild(
+    kind: type[SeriesModel], estimator: Estimator, sample: Sample, choice: Choice | None
+) -> Any:
+    model = kind._of(sample, estimator)
+    return model if choice is None else model._wrap(estimator.at_choice(sample, choice))
+
+
+def parts_of(model: SeriesModel) -> tuple[Sample, Any]:
+    """Give the sample and the family of a model, for saving."""
+    return model._sample, model._estimator.family
+
+
+def restored(
+    kind: type[SeriesModel], sample: Sample, family: Any, fit: Fit | None, known: dict[str, Any]
+) -> Any:
+    """Give a saved model or, with a fit, its results."""
+    estimator = Estimator() if family is None else FamilyEstimator(family)
+    model = kind._of(sample, estimator)
+    if fit is None:
+        return model
+    return model._wrap(Analysis(estimator.observations(sample, fit.paths), fit, known))

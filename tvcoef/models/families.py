@@ -1,0 +1,119 @@
+"""Estimation under one of statsmodels' families."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tvcoef._options import listing
+from tvcoef._typing import Array
+from tvcoef.data.sample import Sample, offset_of, weights_of
+from tvcoef.data.time.timeline import where
+from tvcoef.exceptions import DataError, IdentificationError, TVCoefError
+from tvcoef.inference.analysis import Analysis, Fit
+from tvcoef.models.estimation import Estimator, Options, given_df
+from tvcoef.results.explaining import explaining
+from tvcoef.selection.choice import Choice
+from tvcoef.selection.penalized import PenalizedChoice
+from tvcoef.selection.working import Problem, SeparationError
+from tvcoef.smoothing.observations import Observations
+
+#: What each family's response may be: its ends, whether zero is allowed, and in words.
+_RANGES = {
+    "Binomial": (0, 1, True, "lie from 0 to 1; write counts as 'successes + failures ~ ...'"),
+    "Poisson": (0, np.inf, True, "not be negative"),
+    "NegativeBinomial": (0, np.inf, True, "not be negative"),
+    "Tweedie": (0, np.inf, True, "not be negative"),
+    "Gamma": (0, np.inf, False, "be positive"),
+    "InverseGaussian": (0, np.inf, False, "be positive"),
+}
+
+
+class FamilyEstimator(Estimator):
+    """Penalised quasi-likelihood."""
+
+    def __init__(self, family: Any) -> None:
+        from statsmodels.genmod.families import Family
+
+        if not isinstance(family, Family):
+            raise TVCoefError(
+                "family must be one of statsmodels' families, such as "
+                f"statsmodels.api.families.Poisson(), not {family!r}."
+            )
+        self.family = family
+        self.kinds = [kind.__name__ for kind in type(family).__mro__]
+
+    def check(self, sample: Sample) -> None:
+        """Refuse a response outside the family's range, or an exposure without a log link."""
+        for kind in set(self.kinds) & set(_RANGES):
+            low, high, has_zero, words = _RANGES[kind]
+            wrong = (sample.y < low) | (sample.y > high) | ((sample.y == 0) & (not has_zero))
+            if wrong.any():
+                raise DataError(
+                    f"The response {sample.formula.response.name} is {sample.y[wrong][0]:g} in "
+                    f"{where(sample.span.times[wrong])}. For the {kind} family it must {words}."
+                )
+        if "exposure" in sample.extras and type(self.family.link).__name__.title() != "Log":
+            raise TVCoefError("An exposure needs the log link. With another, pass an offset.")
+
+    def observations(self, sample: Sample, paths: Array) -> Observations:
+        """Give the working observations at these paths."""
+        if not sample.has_data:
+            return sample.observations
+        problem = self._problem(sample)
+        return problem.working(problem.linear(paths))
+
+    def estimate(self, sample: Sample, options: Options) -> Analysis:
+        """Choose the smoothness, and fit."""
+        if options.smoother != "penalized":
+            raise TVCoefError(
+                "A GLM has only smoother='penalized': a window may hold no events."
+            )
+        self.constant(sample, slice(None))
+        with explaining(sample):
+            return self._solved(
+                sample, *self._problem(sample).choose(given_df(sample, options.df), options.gls)
+            )
+
+    def at_choice(self, sample: Sample, choice: Choice) -> Analysis:
+        """Fit at a smoothness that is settled."""
+        assert isinstance(choice, PenalizedChoice)
+        with explaining(sample):
+            return self._solved(sample, choice, None)
+
+    def constant(self, sample: Sample, rows: slice) -> tuple[Array, Observations]:
+        """Give the constant fit of some rows, and the working observations behind it."""
+        problem = self._problem(sample, rows)
+        try:
+            coefficients = problem.constant()
+        except SeparationError as error:
+            raise IdentificationError(
+                f"Perfect separation: {listing(sample.named(error.columns))} can predict some "
+                "rows exactly, as where a category has no events, so the coefficients grow "
+                "without end. Drop a term, merge levels, or drop those rows."
+            ) from None
+        return coefficients, problem.working(problem.linear(coefficients[:, None]))
+
+    def _problem(self, sample: Sample, rows: slice = slice(None)) -> Problem:
+        data = replace(sample, extras={}).observations.of_rows(rows)
+        offset, weights = (
+            np.broadcast_to(f(sample.extras), sample.nobs)[rows]
+            for f in (offset_of, weights_of)
+        )
+        return Problem(data, self.family, offset, weights)
+
+    def _solved(
+        self, sample: Sample, choice: PenalizedChoice, linear: Array | None
+    ) -> Analysis:
+        problem = self._problem(sample)
+        choice, (paths, slopes, converged) = problem.solve(choice, linear)
+        null = replace(problem, data=replace(problem.data, x=np.ones((1, sample.nobs))))
+        facts = {
+            "converged": converged,
+            "deviance": problem.deviance(problem.linear(paths)),
+            "null_deviance": null.deviance(null.linear(null.constant()[:, None])),
+            "constants": problem.constant(),
+        }
+        return Analysis(
+            self.observations(sample, paths), Fit(choice, paths, slopes, facts=facts), {}
+        )

@@ -1,0 +1,158 @@
+"""The time-varying generalised linear model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from tvcoef._options import checked, warn
+from tvcoef.data.arrays import regression_sample
+from tvcoef.data.sample import Sample
+from tvcoef.exceptions import TVCoefWarning
+from tvcoef.models.base import SeriesModel, formula_sample
+from tvcoef.models.estimation import Options
+from tvcoef.models.families import FamilyEstimator
+from tvcoef.results.glm import NOT_CONVERGED, TVGLMResults, TVGLMResultsWrapper
+
+
+class _NotConvergedWarning(TVCoefWarning, ConvergenceWarning):
+    """The iterations of a GLM did not come to rest."""
+
+
+class TVGLM(SeriesModel):
+    """A generalised linear model whose coefficients may change smoothly over time.
+
+    Inference allows for overdispersion and serial dependence, with nothing to set.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response. For a binomial family it may be two columns: the successes
+        and the failures.
+    exog, varying, time, missing
+        As for `TVOLS`.
+    family : statsmodels family
+        Such as ``statsmodels.api.families.Poisson()``, with its link.
+    offset, exposure, var_weights : array_like, optional
+        As in statsmodels' ``GLM``.
+
+    See Also
+    --------
+    tvglm : The same model from a formula.
+    """
+
+    _results_class = TVGLMResults
+    _wrapper_class = TVGLMResultsWrapper
+    _estimator: FamilyEstimator
+
+    @checked
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        family: Any,
+        offset: Any = None,
+        exposure: Any = None,
+        var_weights: Any = None,
+        varying: Any = None,
+        time: Any = None,
+        missing: str = "raise",
+    ) -> None:
+        self._estimator = FamilyEstimator(family)
+        extras = {"offset": offset, "exposure": exposure, "weights": var_weights}
+        if "Binomial" in self._estimator.kinds and np.shape(endog)[1:] == (2,):
+            is_frame = isinstance(endog, pd.DataFrame)
+            endog, extras["failures"] = (
+                endog.iloc[:, j] if is_frame else np.asarray(endog)[:, j] for j in (0, 1)
+            )
+        self._attach(regression_sample(endog, exog, varying, time, missing, **extras))
+
+    @classmethod
+    @checked
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        family: Any,
+        offset: Any = None,
+        exposure: Any = None,
+        var_weights: Any = None,
+        time: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+        eval_env: Any = 0,
+    ) -> "TVGLM":
+        """Create a time-varying GLM from a formula and a table.
+
+        Parameters
+        ----------
+        formula, data, time, subset, missing, eval_env
+            As for `tvols`. Binomial counts are written ``"successes + failures ~ ..."``.
+        family : statsmodels family
+            Such as ``statsmodels.api.families.Poisson()``, with its link.
+        offset, exposure, var_weights : str or array_like, optional
+            As in statsmodels' ``GLM``: columns of the data, or arrays.
+
+        Returns
+        -------
+        TVGLM
+            The model, ready to fit.
+
+        Examples
+        --------
+        >>> from statsmodels.genmod.families import Binomial
+        >>> data = tvcoef.datasets.us_macro.load_pandas().data
+        >>> model = tvcoef.tvglm("I(unemp > 6) ~ tv(1, infl)", data, family=Binomial())
+        >>> model.varying
+        ['Intercept', 'infl']
+        """
+        estimator = FamilyEstimator(family)
+        extras = {"offset": offset, "exposure": exposure, "weights": var_weights}
+        counts = "Binomial" in estimator.kinds
+        return cls._of(
+            formula_sample(formula, data, time, subset, missing, eval_env, extras, counts),
+            estimator,
+        )
+
+    @property
+    def family(self) -> Any:
+        """The statsmodels family, with its link."""
+        return self._estimator.family
+
+    @checked
+    def fit(
+        self,
+        *,
+        smoother: str = "penalized",
+        df: Mapping[str, float] | float | None = None,
+        gls: bool = False,
+    ) -> TVGLMResultsWrapper:
+        """Estimate the paths and the constants by penalised quasi-likelihood.
+
+        Parameters
+        ----------
+        smoother : {"penalized"}
+            The only smoother of a GLM.
+        df, gls
+            As for `TVOLS.fit`.
+
+        Returns
+        -------
+        TVGLMResults
+        """
+        return self._fit(Options(smoother, df=df, gls=gls))
+
+    def _attach(self, sample: Sample) -> None:
+        self._estimator.check(sample)
+        super()._attach(sample)
+
+    def _warn(self, results: Any) -> None:
+        if not results.converged:
+            warn(_NotConvergedWarning(NOT_CONVERGED))
+
+
+tvglm = TVGLM.from_formula

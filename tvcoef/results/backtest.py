@@ -1,0 +1,161 @@
+"""What was known at the time, and how well it forecast."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr
+
+from tvcoef._options import checked, listing
+from tvcoef._typing import Array
+from tvcoef.data.time.timeline import written
+from tvcoef.exceptions import TVCoefError
+from tvcoef.reporting.escaping import Number, fixed, number
+from tvcoef.reporting.plots import Canvas, TimeAxis, plot_sides
+from tvcoef.reporting.tables import Facts, Summary, Table
+from tvcoef.results.display import Summarised
+
+RIVALS = ("model", "constant", "rolling")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Backtest(Summarised):
+    """One-sided paths and forecasts, from `backtest`.
+
+    Attributes
+    ----------
+    paths : DataFrame
+        The last coefficients of the fit at each origin. No row uses later data.
+    """
+
+    paths: pd.DataFrame
+    _table: pd.DataFrame
+    _two_sided: pd.DataFrame
+    _varying: list[str]
+    _horizon: int
+    _step: int
+    _window: int
+    _known: list[str]
+
+    @property
+    def forecasts(self) -> pd.DataFrame:
+        """The forecasts, by the time that they are for.
+
+        The columns are the `origin`, the `actual` value, the model's `forecast` with
+        its 95% interval from `lower` to `upper`, and the forecasts of the `constant`
+        fit and of the `rolling` one.
+        """
+        names = {"model": "forecast", "model lower": "lower", "model upper": "upper"}
+        return self._table[["origin", "actual", *names, *RIVALS[1:]]].rename(columns=names)
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        """The errors of the model and of the two constant fits, on the same rows.
+
+        The columns are `nobs`, `rmse`, `mae`, the `ratio` of the rmse to the constant
+        fit's, the `coverage` of the 95% intervals, and the Diebold-Mariano `statistic`
+        with its `pvalue`. The statistic is negative where the model beats that rival.
+        """
+        # A rolling window that is often singular must not cost the others their rows.
+        usual = [rival for rival in RIVALS if self._table[rival].notna().mean() > 0.5]
+        table, rows = self._table.dropna(subset=usual), {}
+        errors = table[list(RIVALS)].sub(table["actual"], axis=0)
+        for rival in usual:
+            error = errors[rival].to_numpy()
+            covered = table["actual"].between(table[f"{rival} lower"], table[f"{rival} upper"])
+            test = _diebold_mariano(
+                errors["model"].to_numpy() ** 2 - error**2, -(-self._horizon // self._step)
+            )
+            rows[rival] = [
+                len(error),
+                np.sqrt(np.mean(error**2)),
+                np.abs(error).mean(),
+                covered.mean(),
+                *test,
+            ]
+        names = ["nobs", "rmse", "mae", "coverage", "statistic", "pvalue"]
+        scores = pd.DataFrame(rows.values(), list(rows), names).reindex(RIVALS)
+        scores.insert(3, "ratio", scores["rmse"] / scores.loc["constant", "rmse"])
+        return scores
+
+    def summary(self) -> Summary:
+        """Give the scores as a table.
+
+        Returns
+        -------
+        Summary
+            Printable as text, LaTeX, HTML or CSV.
+        """
+        scores, ends = self.scores, written(self._table.index[[0, -1]])
+        facts = [
+            ("Forecasts", f"{scores['nobs'].max():,.0f}, for {' to '.join(ends)}"),
+            ("Horizon", f"{self._horizon} step{'s' * (self._horizon > 1)}"),
+            ("Taken as known", listing(self._known, 30) or "nothing after the origin"),
+        ]
+        labels = ("Time-varying", "Constant", f"Rolling, {self._window:,} rows")
+        rows = [
+            [
+                *(label, number(row.rmse), number(row.mae), fixed(row.ratio)),
+                *(
+                    Number(f"{row.coverage:.1%}".replace("nan%", "")),
+                    fixed(row.statistic, 2),
+                    fixed(row.pvalue),
+                ),
+            ]
+            for label, row in zip(labels, scores.itertuples(), strict=True)
+        ]
+        header = ["", "RMSE", "MAE", "ratio", "coverage", "DM", "P>|DM|"]
+        notes = [
+            "Each fit uses only data up to its origin. The columns taken as known enter with "
+            "their true later values, so with any the forecasts are conditional.",
+            "DM is the Diebold-Mariano statistic of the squared errors, with HAC errors. It is "
+            "negative where the time-varying model does better. Coverage is of 95% intervals.",
+        ]
+        return Summary("Backtest", [Facts([], facts), Table(header, rows)], notes)
+
+    @checked
+    def plot(
+        self,
+        terms: Any = None,
+        *,
+        ax: Any = None,
+        fig: Any = None,
+        figsize: tuple[float, float] | None = None,
+    ) -> Any:
+        """Plot the one-sided paths against those of the whole sample.
+
+        Parameters
+        ----------
+        terms : str or list of str, optional
+            Columns of `paths`. By default the varying ones.
+        ax, fig, figsize
+            As for `TVOLSResults.plot_paths`.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        names = (
+            [terms] if isinstance(terms, str) else list(terms or self._varying or self.paths)
+        )
+        if unknown := [name for name in names if name not in self.paths]:
+            raise TVCoefError(f"{unknown[0]!r} is not among {listing(self.paths, 30)}.")
+        whole, own = (
+            TimeAxis(frame.index, np.empty(0, dtype=np.intp))
+            for frame in (self._two_sided, self.paths)
+        )
+        return plot_sides(
+            whole, self._two_sided, own, self.paths[names], Canvas(ax, fig, figsize)
+        )
+
+
+def _diebold_mariano(losses: Array, overlap: int) -> tuple[float, float]:
+    """Test that differences of losses have mean zero, with Bartlett weights."""
+    count, centred = len(losses), losses - losses.mean()
+    if count < 3 or not centred.any():
+        return np.nan, np.nan
+    length = min(max(2 * overlap - 1, round(count ** (1 / 3))), count)
+    variance = np.sum(np.convolve(centred, np.ones(length)) ** 2) / length / (count - 1)
+    statistic = float(losses.mean() / np.sqrt(variance / count))
+    return statistic, float(2 * stdtr(count - 1, -abs(statistic)))
