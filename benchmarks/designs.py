@@ -90,3 +90,30 @@ def counts(name, rng, change):
         hidden = 4 + 0.15 * ar(0.6, rng, 600) if name == "large-counts" else 0
         y = rng.poisson(np.exp(linear + hidden))
     return Case(pd.DataFrame({"y": y, "x1": x1, "x2": x2}), formula, "x1", truth)
+
+
+def system(rng, change, nobs=250):
+    """Give three series whose shocks' deviations halve, with their lag matrices and impact.
+
+    The third does not cause the first. With `change`, two coefficients move by 0.4 and 0.6.
+    """
+    t = np.clip(np.arange(-100, nobs) / nobs, 0, 1)
+    first = [[0.5, 0.1, 0.0], [0.2, 0.4, 0.1], [0.1, 0.2, 0.5]]
+    second = [[0.1, 0.0, 0.0], [0.0, 0.1, -0.1], [0.0, 0.0, 0.1]]
+    lags = np.tile([first, second], (len(t), 1, 1, 1))
+    lags[:, 0, 0, 0] += change * 0.4 * (0.5 - t)
+    lags[:, 0, 2, 1] += change * 0.3 * np.tanh(8 * t - 4)
+    root = np.array([[1, 0, 0], [0.4, 0.9, 0], [0.3, 0.4, 0.8]])
+    impact = (1.4 - 0.7 * t)[:, None, None] * root
+    y = np.zeros((len(t) + 2, 3))
+    for i, shock in enumerate(rng.standard_normal((len(t), 3))):
+        y[i + 2] = lags[i, 0] @ y[i + 1] + lags[i, 1] @ y[i] + impact[i] @ shock
+    return pd.DataFrame(y[-nobs - 2 :], columns=list("abc")), lags[-nobs:], impact[-nobs:]
+
+
+def responses(lags, periods):
+    """Give the (times, horizons, response, impulse) responses of a system of two lags."""
+    found = [np.zeros_like(lags[:, 0]), np.zeros_like(lags[:, 0]) + np.eye(lags.shape[-1])]
+    for _ in range(periods):
+        found.append(lags[:, 0] @ found[-1] + lags[:, 1] @ found[-2])
+    return np.stack(found[1:], axis=1)

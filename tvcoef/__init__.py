@@ -23,6 +23,7 @@ from tvcoef.models.glm import TVGLM, tvglm
 from tvcoef.models.groups import GroupResults, fit_by
 from tvcoef.models.regression import TVOLS, tvols
 from tvcoef.models.selection import StructureSelection, VariableSelection
+from tvcoef.models.var import TVVAR
 from tvcoef.reporting.summaries import averages_row, summary_col
 from tvcoef.reporting.tables import Summary
 from tvcoef.results.autoreg import TVAutoRegResults
@@ -34,6 +35,7 @@ from tvcoef.results.hypotheses import HypothesisTest
 from tvcoef.results.predictions import Prediction
 from tvcoef.results.regression import TVOLSResults
 from tvcoef.results.sensitivity import Sensitivity
+from tvcoef.results.var import TVVARResults
 from tvcoef.storage import load
 
 __version__ = "0.1.0"
@@ -41,6 +43,7 @@ __version__ = "0.1.0"
 __all__ = [
     "TVGLM",
     "TVOLS",
+    "TVVAR",
     "Backtest",
     "BandwidthWarning",
     "CovarianceWarning",
@@ -67,6 +70,7 @@ __all__ = [
     "TVCoefWarning",
     "TVGLMResults",
     "TVOLSResults",
+    "TVVARResults",
     "TimeError",
     "UnitRootWarning",
     "VariableSelection",

@@ -31,6 +31,12 @@ LOCAL_CELLS = Limit(
     "cells (rows times columns squared)",
     "Use fewer rows or terms, or keep to the tests and bands, which do not need them.",
 )
+COEFFICIENTS = Limit(1_500, "coefficients", "Use fewer series or lags.")
+RESPONSES = Limit(
+    30_000_000,
+    "values (times or draws, by periods, by series squared)",
+    "Choose some times with at=, or fewer periods or draws.",
+)
 DRAWS = Limit(1_000_000, "draws", "A few thousand are enough for a p-value.")
 CANDIDATES = Limit(100, "candidate terms", "Screen them first, or force some in with keep=.")
 HORIZON = Limit(1_000_000, "steps", "Forecast a shorter horizon.")

@@ -136,9 +136,12 @@ def reacting(data: Observations) -> Mask:
     return marked & (np.arange(len(x)) != data.intercept)
 
 
-def lag_memory(data: Observations) -> float:
-    """Give the rows over which lags of the response remember; zero if there are none."""
-    lags = Feedback.of(data).columns | reacting(data)
+def lag_memory(data: Observations, known: Mask) -> float:
+    """Give the rows over which lags of the response remember; zero if there are none.
+
+    Some columns may be `known` to be lags, as those of a system's other series are.
+    """
+    lags = known | Feedback.of(data).columns | reacting(data)
     if not lags.any():
         return 0.0
     rest = data.y if lags.all() else data.of_columns(~lags).rest

@@ -41,7 +41,9 @@ class BandErrors:
         self.regression, self.errors, self.rng = regression, errors, stream(rng)
         self.grid = grid = Grid.coarse(regression.times, regression.bandwidth)
         terms, varying = regression.smoother.debiased(), regression.varying
-        self._parts = [(multiple, PathErrors(regression, grid, own)) for multiple, own in terms]
+        self._parts = [
+            (multiple, PathErrors(regression, grid.times, own)) for multiple, own in terms
+        ]
         constants = regression.constants(y[None])
         rest = (y - constants[:, 0] @ regression.fixed)[None]
         self.centre = np.empty(regression.x.shape)

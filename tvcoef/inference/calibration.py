@@ -37,7 +37,7 @@ def bootstrap(
     generator = stream(rng)
     regression, grid = evidence.regression, evidence.coarse_grid
     statistics = [evidence.statistic(h, grid) for h in hypotheses]
-    path_errors = PathErrors(regression, grid)
+    path_errors = PathErrors(regression, grid.times)
     pools = _pools(evidence, statistics, generator) if is_long(regression) else []
     errors, ratios = evidence.base.errors, np.ones((len(hypotheses), draws, 1))
     if errors.dynamics.order > evidence.covariance.lags + 1 and not pools:

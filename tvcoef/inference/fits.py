@@ -91,6 +91,11 @@ class Fits:
             self._known[key] = Evidence(self.choice.related(data, np.ones_like(varying)), data)
         return self._known[key]
 
+    @property
+    def unrestricted(self) -> Null:
+        """The declared fit, as a null that restricts nothing."""
+        return self.null(np.empty((0, len(self.data.x))), None)
+
     def null(self, rows: Array, value: Array | None) -> Null:
         """Fit the declared model under A beta(t) = a."""
         data, moved, size = self.data, involved(rows), len(self.data.x)

@@ -125,7 +125,10 @@ def _covariances(regression: PartialRegression, errors: ErrorModel, grid: Grid) 
     varying, nodes = regression.varying, len(grid.times)
     if not varying.any():
         return np.tile(errors.covariance(regression.constant_weights), (nodes, 1, 1))
-    path_errors, total = PathErrors(regression, grid), np.zeros((nodes, *2 * varying.shape))
+    path_errors, total = (
+        PathErrors(regression, grid.times),
+        np.zeros((nodes, *2 * varying.shape)),
+    )
     rng = stream()
     for batch in resampler(regression, errors.smoothed).batches(_DRAWS, rng):
         drawn = np.empty((nodes, len(varying), batch.constants.shape[1]))

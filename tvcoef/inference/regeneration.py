@@ -75,11 +75,11 @@ class Process:
         errors, bias = np.vstack([errors, -errors]), np.zeros(estimated.shape)
         grid = Grid.coarse(regression.times, regression.bandwidth)
         for _ in range(rounds):
-            x = _tamed(feedback, estimated, bias, errors)[1]
+            x = tamed(feedback, estimated[None], bias[None], errors[None])[1]
             found = regression.refit(x[fitted], errors, grid)[0].mean(axis=1)
             bias[fitted] = grid.interpolate(found, regression.times)
-        paths, x = _tamed(feedback, estimated, bias, errors)
-        return cls(feedback, regression, fitted, offset, paths, bias, x, errors)
+        paths, x = tamed(feedback, estimated[None], bias[None], errors[None])
+        return cls(feedback, regression, fitted, offset, paths[0], bias, x, errors)
 
     def batches(
         self, errors: ErrorModel, draws: int, rng: np.random.Generator
@@ -110,15 +110,15 @@ class Process:
         return np.sum(parts, axis=0)[:, 0].mean(axis=1)
 
 
-def _tamed(
+def tamed(
     feedback: Feedback, estimated: Array, bias: Array, errors: Array
 ) -> tuple[Array, Array]:
-    """Correct the paths and run them forward, holding back if the response would explode."""
+    """Correct (equations, p, n) paths and run them forward, holding back if they explode."""
     for kept in (1, 0.8, 0.5, 0):
         paths = estimated - kept * bias
-        paths = kept * paths + (1 - kept) * paths.mean(axis=1, keepdims=True)
+        paths = kept * paths + (1 - kept) * paths.mean(axis=-1, keepdims=True)
         with np.errstate(over="ignore", invalid="ignore"):
-            x, y = feedback.regenerate(paths[None], errors[None])
-            if np.median(y.std(axis=-1)) < 3 * feedback.y.std():
+            x, y = feedback.regenerate(paths, errors)
+            if (np.median(y.std(axis=-1), axis=-1) < 3 * feedback.y.std(axis=-1)).all():
                 break
     return paths, x

@@ -16,7 +16,6 @@ from tvcoef._progress import track
 from tvcoef._random import signs
 from tvcoef._typing import Array
 from tvcoef.dependence.error_model import ErrorModel
-from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.partial import PartialRegression
 from tvcoef.smoothing.running import slabs
 from tvcoef.smoothing.smoother import Batch, Smoother
@@ -120,13 +119,13 @@ class PathErrors:
     """Turns a batch into the (varying, draws, nodes) errors of the paths."""
 
     def __init__(
-        self, regression: PartialRegression, grid: Grid, smoother: Smoother | None = None
+        self, regression: PartialRegression, at: Array, smoother: Smoother | None = None
     ) -> None:
         smoother = smoother or regression.smoother
-        self.response = smoother.response(grid.times)
+        self.response = smoother.response(at)
         self.leak: Array | None = None
         if len(regression.fixed):
-            self.leak = smoother.fit(regression.fixed, grid.times).level
+            self.leak = smoother.fit(regression.fixed, at).level
 
     def __call__(self, batch: Batch) -> Array:
         """Apply the second stage to the batch."""

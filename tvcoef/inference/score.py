@@ -42,7 +42,8 @@ _BATCH_VALUES = 2_000_000
 class Scores:
     """Sums of residuals under a `null` against the tested `columns` times `cosines`.
 
-    `free` is a fit in which a change would not pass for dependence of the errors.
+    `free` is a fit in which a change would not pass for dependence of the errors,
+    whose model comes from it unless one is `given`.
     """
 
     null: Null
@@ -52,6 +53,7 @@ class Scores:
     dummies: Mask
     cosines: Array
     orders: Array
+    given: ErrorModel | None = None
 
     @cached_property
     def weights(self) -> Array:
@@ -77,7 +79,9 @@ class Scores:
         The free fit may have followed an outlier, and the null's holds any real change.
         """
         evidence = self.null.evidence
-        return self.free.errors.with_shocks_of(evidence.regression, evidence.residuals)
+        return self.given or self.free.errors.with_shocks_of(
+            evidence.regression, evidence.residuals
+        )
 
     @cached_property
     def loadings(self) -> tuple[Array, Array]:
@@ -253,27 +257,34 @@ class ScoreTests:
             drawn = scores.draw(testing.draws, rng)
         return Outcome(float(scores.statistic(scores.observed)[0]), scores.statistic(drawn))
 
-    def _regenerated(self, scores: Scores, draws: int, rng: np.random.Generator) -> Array:
-        """Draw the scores from refits, each rescaled to the size of the data's own columns."""
+    def redrawn(self, scores: Scores, x: Array, y: Array) -> Array:
+        """Give the scores of (draws, n) responses on their own (p, draws, n) designs.
+
+        Each is rescaled to the size of the data's own columns and residuals.
+        """
         null, regression = scores.null, scores.null.evidence.regression
-        grid, parts = Grid.coarse(regression.times, regression.bandwidth), []
 
         def root(columns: Array, residuals: Array) -> Array:
             white = scores.weighting.whiten(columns) * scores.weighting.whiten(residuals)
             white = white.swapaxes(0, 1)
             return np.linalg.cholesky(white @ white.swapaxes(1, 2))
 
+        recoded, columns = np.tensordot(null.matrix, x, 1), self._columns(null, x)
+        rest, grid = (
+            y - np.tensordot(null.offset, recoded, 1),
+            Grid.coarse(regression.times, regression.bandwidth),
+        )
+        residuals = regression.refit(recoded[null.fitted], rest, grid)[1]
+        drawn = scores.of(recoded[null.fitted], columns, residuals).reshape(
+            len(y), len(columns), -1
+        )
         own = root(scores.columns[:, None], null.evidence.residuals[None])
-        for x, y in self.fits.process(null).batches(scores.errors, draws, rng):
-            rest = y - np.tensordot(null.offset, x, 1)
-            residuals = regression.refit(x[null.fitted], rest, grid)[1]
-            columns = self._columns(null, np.tensordot(np.linalg.inv(null.matrix), x, 1))
-            drawn = scores.of(x[null.fitted], columns, residuals).reshape(
-                len(y), len(columns), -1
-            )
-            parts.append(
-                (own @ np.linalg.solve(root(columns, residuals), drawn)).reshape(len(y), -1)
-            )
+        return (own @ np.linalg.solve(root(columns, residuals), drawn)).reshape(len(y), -1)
+
+    def _regenerated(self, scores: Scores, draws: int, rng: np.random.Generator) -> Array:
+        back = np.linalg.inv(scores.null.matrix)
+        batches = self.fits.process(scores.null).batches(scores.errors, draws, rng)
+        parts = [self.redrawn(scores, np.tensordot(back, x, 1), y) for x, y in batches]
         return np.vstack(parts) * scores.doubt(draws, rng)
 
     def _signal(self, rows: Array, change: Change) -> Array:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from tvcoef._limits import VARYING
 from tvcoef._options import flag, is_number, listing, one_of, warn, whole_number
-from tvcoef._typing import Array
+from tvcoef._typing import Array, Mask
 from tvcoef.data.sample import Sample
 from tvcoef.data.time.span import plain_duration
 from tvcoef.dependence.covariance import Tuning
@@ -82,6 +82,10 @@ class Estimator:
 
     family: Any = None
 
+    def __init__(self, pooled: Mask | None = None) -> None:
+        #: The columns of a penalised fit that are believed to move about as much as each other.
+        self.pooled = pooled
+
     def observations(self, sample: Sample, paths: Array) -> Observations:
         """Give the observations of which these paths are the least squares fit."""
         return sample.observations
@@ -92,7 +96,9 @@ class Estimator:
         if options.smoother == "kernel":
             return _kernel_fit(sample, data, options)
         with explaining(sample):
-            choice = PenalizedChoice.choose(data, given_df(sample, options.df), options.gls)
+            choice = PenalizedChoice.choose(
+                data, given_df(sample, options.df), options.gls, pooled=self.pooled
+            )
             return Analysis.of(data, choice, choice.regression(data))
 
     def at_choice(self, sample: Sample, choice: Choice) -> Analysis:

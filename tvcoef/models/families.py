@@ -40,6 +40,7 @@ class FamilyEstimator(Estimator):
                 "family must be one of statsmodels' families, such as "
                 f"statsmodels.api.families.Poisson(), not {family!r}."
             )
+        super().__init__()
         self.family = family
         self.kinds = [kind.__name__ for kind in type(family).__mro__]
 

@@ -172,7 +172,8 @@ def summary_col(
     Parameters
     ----------
     results : list
-        Results of tvcoef or of statsmodels, such as OLS.
+        Results of tvcoef or of statsmodels, such as OLS. A system takes a column for
+        each of its equations.
     model_names, stars, float_format, regressor_order, drop_omitted
         As for statsmodels' ``summary_col``.
 
@@ -183,7 +184,8 @@ def summary_col(
     """
     from statsmodels.iolib import summary2
 
-    fits = list(results) if isinstance(results, list | tuple) else [results]
+    given = list(results) if isinstance(results, list | tuple) else [results]
+    fits = [own for fit in given for own in getattr(fit, "equations", {"": fit}).values()]
     counts = {"No. Observations": lambda fit: f"{fit.nobs:.0f}"}
     frame: pd.DataFrame = summary2.summary_col(
         fits, float_format, model_names, stars, counts, regressor_order, drop_omitted

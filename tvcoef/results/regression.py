@@ -370,13 +370,9 @@ class TVOLSResults(LikelihoodModelResults):
         if the formula has a transform such as ``center``.
         """
         if self._sample.has_data:
-            self._analysis.complete()
             with suppress(TVCoefError):
                 self.constancy_table()
-            self._fitted = self._fitted.lightened(self._sample.without_data())
-            # Other results may share the model, so this one gets its own.
-            self.model = self._fitted.rebuild(self._sample, None)
-            self.__dict__.pop("local_cov", None)
+            forget_data(self)
 
     @property
     def default_model_infos(self) -> dict[str, Any]:
@@ -446,3 +442,14 @@ populate_wrapper(TVOLSResultsWrapper, TVOLSResults)
 def fitted_of(results: Any) -> Fitted:
     """Give what results hold to the layers that build on them."""
     return results._fitted
+
+
+def forget_data(results: Any) -> Any:
+    """Remove the data, keeping what is costly to work out, but making no new test."""
+    own = results._results if isinstance(results, TVOLSResultsWrapper) else results
+    own._analysis.complete()
+    own._fitted = own._fitted.lightened(own._sample.without_data())
+    # Other results may share the model, so this one gets its own.
+    own.model = own._fitted.rebuild(own._sample, None)
+    vars(own).pop("local_cov", None)
+    return results

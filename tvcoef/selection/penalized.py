@@ -55,7 +55,7 @@ class PenalizedChoice(Choice):
         df = np.full(len(varying), np.nan) if df is None else df
         pooled = np.zeros_like(varying) if pooled is None else pooled
         # Beside a lagged response, autocorrelated errors and the lag would trade places.
-        memory = lag_memory(data)
+        memory = lag_memory(data, pooled)
         start = start or Smoothness.smooth(int(varying.sum()), len(data.y), memory)
         choice = cls(_NO_PRIOR, plain, start, plain, memory, varying, df, gls, pooled)
         if varying.any():

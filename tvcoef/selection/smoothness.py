@@ -203,11 +203,18 @@ class Search:
 
 
 def _belief(count: int, pooled: Mask) -> Belief:
-    """Keep tau off zero, and the knee near the first cosines unless the data say otherwise."""
+    """Keep tau off zero, and the knee near the first cosines unless the data say otherwise.
+
+    Among many lags, most are constant. So `pooled` columns share one such push, and
+    each is drawn towards their common tau, from which the data can pull it away.
+    """
     mean = np.r_[np.zeros(count), np.full(count, _KNEE), 0]
-    precision = np.diag(np.r_[np.zeros(count), np.ones(count), 0])
-    slope = np.r_[np.full(count, -2 * _AWAY_FROM_ZERO), np.zeros(count + 1)]
-    return Belief(mean, precision, slope)
+    precision = np.diag(np.r_[1.0 * pooled, np.ones(count), 0])
+    push = np.full(count, _AWAY_FROM_ZERO)
+    if pooled.any():
+        precision[:count, :count] -= np.outer(pooled, pooled) / pooled.sum()
+        push[pooled] /= pooled.sum()
+    return Belief(mean, precision, np.r_[-2 * push, np.zeros(count + 1)])
 
 
 def local_weighting(

@@ -12,6 +12,7 @@ from typing import Any
 
 from tvcoef.exceptions import TVCoefError
 from tvcoef.models.base import SeriesModel, parts_of, restored
+from tvcoef.models.var import TVVAR, equations_of, restored_system
 from tvcoef.results.autoreg import TVAutoRegResults
 from tvcoef.results.covariances import LocalCovariance
 from tvcoef.results.glm import TVGLMResults, TVGLMResultsWrapper
@@ -19,10 +20,11 @@ from tvcoef.results.hypotheses import HypothesisTest
 from tvcoef.results.predictions import Prediction
 from tvcoef.results.regression import TVOLSResults, TVOLSResultsWrapper, fitted_of
 from tvcoef.results.sensitivity import Sensitivity
+from tvcoef.results.var import TVVARResults, system_of
 from tvcoef.storage.encoding import decode, encode
 from tvcoef.storage.families import described, family_of
 from tvcoef.storage.migrations import MIGRATIONS, keep_addresses
-from tvcoef.storage.schema import KEPT, MODELS
+from tvcoef.storage.schema import KEPT, MODELS, SYSTEM_KEPT
 
 FORMAT_VERSION = 2
 
@@ -61,13 +63,29 @@ def restore(saved: dict[str, Any]) -> Any:
         )
     for older in range(version, FORMAT_VERSION):
         state = MIGRATIONS[older](state)
-    state = decode(state)
-    known = {KEPT[key]: value for key, value in state.get("kept", {}).items()}
+    return _rebuilt(decode(state))
+
+
+def _rebuilt(state: dict[str, Any]) -> Any:
+    if state["model"] == "var":
+        parts, known = state["equations"], _renamed(state.get("kept", {}), SYSTEM_KEPT)
+        results = [_rebuilt(part) for part in parts if "fit" in part]
+        return restored_system([part["sample"] for part in parts], results, known)
     family = family_of(state["family"]) if "family" in state else None
+    known = _renamed(state.get("kept", {}), KEPT)
     return restored(MODELS[state["model"]], state["sample"], family, state.get("fit"), known)
 
 
-def _reduce(value: Any) -> tuple[Any, ...]:
+def _state(value: Any) -> dict[str, Any]:
+    if isinstance(value, TVVAR):
+        return {"model": "var", "equations": tuple(map(_state, equations_of(value)))}
+    if isinstance(value, TVVARResults):
+        kept = _keyed(system_of(value).lasting, SYSTEM_KEPT)
+        return {
+            "model": "var",
+            "equations": tuple(map(_state, value.equations.values())),
+            "kept": kept,
+        }
     model = value if isinstance(value, SeriesModel) else value.model
     (sample, family), kind = (
         parts_of(model),
@@ -78,10 +96,20 @@ def _reduce(value: Any) -> tuple[Any, ...]:
     )
     if value is not model:
         analysis = fitted_of(value).analysis
-        known = analysis.lasting
-        kept = {key: known[name] for key, name in KEPT.items() if name in known}
-        state |= {"fit": analysis.fit, "kept": kept}
-    return restore, ({"format_version": FORMAT_VERSION, "state": encode(state)},)
+        state |= {"fit": analysis.fit, "kept": _keyed(analysis.lasting, KEPT)}
+    return state
+
+
+def _keyed(known: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
+    return {key: known[name] for key, name in names.items() if name in known}
+
+
+def _renamed(kept: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
+    return {names[key]: value for key, value in kept.items()}
+
+
+def _reduce(value: Any) -> tuple[Any, ...]:
+    return restore, ({"format_version": FORMAT_VERSION, "state": encode(_state(value))},)
 
 
 _RESULTS = (
@@ -91,7 +119,7 @@ _RESULTS = (
     TVOLSResultsWrapper,
     TVGLMResultsWrapper,
 )
-for _kind in (*MODELS.values(), *_RESULTS):
+for _kind in (*MODELS.values(), *_RESULTS, TVVAR, TVVARResults):
     copyreg.pickle(_kind, _reduce)
 
 # Files of release 0.1.0 name these.

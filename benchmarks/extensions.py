@@ -1,0 +1,192 @@
+"""Measure sums and ratios of paths, the GLM and the VAR; write docs/accuracy.md.
+
+Finished replications are kept in benchmarks/.runs. Delete that folder after
+changing the package.
+"""
+
+import warnings
+
+import designs
+import mgcv
+import numpy as np
+import pandas as pd
+from runner import Cell, coverage, options, percent, publish, run, seed
+from statsmodels.genmod.families import Binomial, Poisson
+
+import tvcoef
+
+DRAWS = 199
+SMOOTHERS = ("kernel", "penalized")
+
+
+def curves(rng, moving, smoother):
+    """Follow a distributed lag and its long-run effect, beside a lagged response."""
+    t, x = np.arange(402) / 401, designs.ar(0.5, rng, 402)
+    now, persistence = (
+        0.5 + moving * 0.3 * np.sin(2 * np.pi * t),
+        0.4 + moving * 0.3 * (t - 0.5),
+    )
+    y = rng.standard_normal(402) + 1 + now * x + 0.3 * np.roll(x, 1)
+    for i in range(1, 402):
+        y[i] += persistence[i] * y[i - 1]
+    res = tvcoef.tvols("y ~ tv(1, lag(y, 1), lag(x, [0, 1]))", pd.DataFrame({"y": y, "x": x}))
+    res, drawing = res.fit(smoother=smoother), {"draws": DRAWS, "rng": seed(rng)}
+    total = res.combine("lag(x, [0, 1])")
+    ratio = res.combine(lambda b: (b["lag(x, 0)"] + b["lag(x, 1)"]) / (1 - b["lag(y, 1)"]))
+    outcome = {}
+    for name, curve, truth in (
+        ("sum", total, now + 0.3),
+        ("ratio", ratio, (now + 0.3) / (1 - persistence)),
+    ):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", tvcoef.TVCoefWarning)
+            band, change = curve.bands(**drawing), curve.change(100, 300, **drawing)
+        outcome[name] = coverage(band, truth[1:]).all()
+        outcome[f"{name} change"] = (
+            change["lower"] <= truth[300] - truth[100] <= change["upper"]
+        )
+    return outcome | {"open": np.isinf(band["upper"]).any()}
+
+
+def count_model(rng, design, change):
+    case = designs.counts(design, rng, change)
+    return case, tvcoef.tvglm(
+        case.formula, case.data, family=Binomial() if design == "binary" else Poisson()
+    )
+
+
+def counts(rng, design, change):
+    case, model = count_model(rng, design, change)
+    res, drawing = model.fit(), {"draws": DRAWS, "rng": seed(rng)}
+    lower, upper = res.conf_int().loc["x1"]
+    outcome = {
+        "p": res.test_constancy("x1", **drawing).pvalue,
+        "covers": lower <= case.truth.mean() <= upper,
+    }
+    if change:
+        outcome["band"] = coverage(res.bands(**drawing)["x1"], case.truth).all()
+    return outcome | {"error": np.mean((res.paths["x1"] - case.truth) ** 2)}
+
+
+def their_counts(generators, design, change):
+    cases = [count_model(rng, design, change) for rng in generators]
+    family = "binomial" if design == "binary" else "quasipoisson"
+    fitted = mgcv.fit(family, [mgcv.arrays(model, "x1") for _, model in cases])
+    return [
+        {"p": row[0], "error": np.mean((row[1:] - case.truth) ** 2)}
+        for row, (case, _) in zip(fitted, cases, strict=True)
+    ]
+
+
+def system(rng, change, smoother):
+    data, lags, impact = designs.system(rng, change)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", tvcoef.UnitRootWarning)
+        res, constant = (
+            tvcoef.TVVAR(data, 2).fit(smoother=smoother),
+            tvcoef.TVVAR(data, 2, varying=[]).fit(),
+        )
+    plain, rows, drawing = (
+        designs.responses(lags, 8),
+        np.arange(25, 250, 50),
+        {"draws": 99, "rng": seed(rng)},
+    )
+    outcome = {
+        name: np.mean((fit.irf(8, orth=False).values - plain)[:, 1:] ** 2)
+        for name, fit in (("error", res), ("constant", constant))
+    }
+    frame = res.irf(8, at=res.paths.index[rows]).to_frame(draws=DRAWS, rng=drawing["rng"])
+    truth = (plain @ impact[:, None])[rows].swapaxes(2, 3).ravel()
+    outcome["covers"] = coverage(frame, truth)[frame["horizon"] > 0].mean()
+    outcome["constancy"] = res.test_constancy(**drawing).pvalue
+    return outcome | {"causality": res.test_causality("a", "c", **drawing).pvalue}
+
+
+def curves_table(reps, jobs):
+    cases = [(moving, smoother) for moving in (0, 1) for smoother in SMOOTHERS]
+    rows = [
+        [
+            ("Constant", "Moving")[moving],
+            smoother,
+            *map(percent, r[["sum", "ratio", "sum change", "ratio change", "open"]].mean()),
+        ]
+        for (moving, smoother), r in zip(
+            cases, run([Cell(curves, c) for c in cases], reps, jobs), strict=True
+        )
+    ]
+    return [
+        "Design",
+        "Smoother",
+        "Sum",
+        "Ratio",
+        "Change of sum",
+        "Change of ratio",
+        "Ratio unbounded",
+    ], rows
+
+
+def counts_table(reps, jobs):
+    def both(function, design, count, together=False):
+        cells = [Cell(function, (design, c), together, f"{design}{c}") for c in (0, 1)]
+        null, changed = run(cells, count, jobs)
+        error = f"{np.sqrt(changed.error.mean()):.3f}"
+        return [percent(null.p <= 0.05), percent(changed.p <= 0.05), error], null, changed
+
+    rows = []
+    for design in designs.COUNTS:
+        ours, null, changed = both(counts, design, reps)
+        has_peer = mgcv.available() and design != "lagged-counts"
+        theirs = (
+            both(their_counts, design, max(reps // 5, 1), True)[0] if has_peer else [""] * 3
+        )
+        rows.append(
+            [f"`{design}`", *ours, percent(null.covers), percent(changed.band), *theirs]
+        )
+    return [
+        "Design",
+        "Size",
+        "Power",
+        "Error",
+        "Interval",
+        "Band",
+        "mgcv: size",
+        "Power",
+        "Error",
+    ], rows
+
+
+def system_table(reps, jobs):
+    cases = [(change, smoother) for smoother in SMOOTHERS[::-1] for change in (0, 1)]
+    rows = [
+        [
+            *(("Constant", "Moving")[change], smoother),
+            *map(percent, (r.constancy <= 0.05, r.causality <= 0.05, r.covers)),
+            *(f"{np.sqrt(r[name].mean()):.3f}" for name in ("error", "constant")),
+        ]
+        for change, smoother in cases
+        for r in run(
+            [Cell(system, (change, smoother))],
+            max((3 if smoother == "penalized" else 1) * reps // 5, 1),
+            jobs,
+        )
+    ]
+    return [
+        "Coefficients",
+        "Smoother",
+        "Constancy",
+        "Causality",
+        "Intervals",
+        "Error",
+        "Constant VAR's",
+    ], rows
+
+
+def main():
+    tables = {"system": system_table, "curves": curves_table, "counts": counts_table}
+    chosen = options(__doc__, list(tables), reps=500)
+    for part in chosen.parts:
+        publish(chosen.docs / "accuracy.md", part, *tables[part](chosen.reps, chosen.jobs))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,245 @@
+"""The time-varying vector autoregression."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tvcoef._limits import CELLS
+from tvcoef._options import checked, holding_warnings, warn, whole_number
+from tvcoef._progress import track
+from tvcoef.data.arrays import lag_columns, lag_places, system_samples
+from tvcoef.data.sample import Sample
+from tvcoef.exceptions import UnitRootWarning
+from tvcoef.models.base import SeriesModel
+from tvcoef.models.estimation import Estimator, Options
+from tvcoef.models.regression import TVOLS
+from tvcoef.reporting.escaping import fixed
+from tvcoef.reporting.tables import Summary, Table
+from tvcoef.results.autoreg import stability
+from tvcoef.results.display import Summarised
+from tvcoef.results.var import TVVARResults, system_of
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SystemOrderSelection(Summarised):
+    """The order of a system, by information criteria.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each `order`, from the best by `bic` down, with `aic` and `hqic`.
+    model : TVVAR
+        The system of the best order, on all the rows that it can use.
+    """
+
+    table: pd.DataFrame
+    model: "TVVAR"
+
+    @property
+    def order(self) -> int:
+        """The number of lags that BIC prefers."""
+        return self.selected_orders["bic"]
+
+    @property
+    def lags(self) -> list[int]:
+        """The lags, from 1 up to the order."""
+        return list(range(1, self.order + 1))
+
+    @property
+    def selected_orders(self) -> dict[str, int]:
+        """The order that each criterion prefers."""
+        return {str(name): int(k) for name, k in self.table.set_index("order").idxmin().items()}
+
+    def summary(self) -> Summary:
+        """Give the criteria as a table."""
+        rows = [[str(k), *map(fixed, rest)] for k, *rest in self.table.itertuples(index=False)]
+        return Summary(
+            "Order of the System", [Table(list(self.table), rows, "From the best by BIC")]
+        )
+
+
+class TVVAR:
+    """A vector autoregression whose coefficients and covariance change smoothly over time.
+
+    Names follow statsmodels' ``VAR``: ``const``, ``trend``, ``L1.y``. `fit` warns where
+    the largest local root reaches 1.
+
+    Parameters
+    ----------
+    endog : array_like
+        The series, one column each.
+    lags : int or list of int
+        The order, or the lags to include.
+    exog, trend, time, missing
+        As for `TVAutoReg`. `time` may also name a column of `endog`.
+    varying : list, optional
+        The regressors whose coefficients vary, in every equation; by default all. With
+        none, the covariance is constant too, and this is the ordinary VAR.
+
+    Examples
+    --------
+    >>> data = tvcoef.datasets.us_macro.load_pandas().data[1:]
+    >>> res = tvcoef.TVVAR(data[["infl", "unemp", "tbilrate"]], 2).fit()
+    >>> res.forecast(4).shape
+    (4, 3)
+    """
+
+    _equations: list[SeriesModel]
+
+    @checked
+    def __init__(
+        self,
+        endog: Any,
+        lags: Any,
+        *,
+        exog: Any = None,
+        trend: str = "c",
+        varying: Any = None,
+        time: Any = None,
+        missing: str = "drop",
+    ) -> None:
+        self._attach(system_samples(endog, lags, exog, trend, varying, time, missing))
+
+    @classmethod
+    def _of(cls, samples: list[Sample]) -> "TVVAR":
+        model = cls.__new__(cls)
+        model._attach(samples)
+        return model
+
+    def _attach(self, samples: list[Sample]) -> None:
+        CELLS.check(
+            4 * len(samples) * samples[0].x.size, "This system, with its paths and slopes,"
+        )
+        estimator = Estimator(
+            pooled=np.isin(np.arange(len(samples[0].names)), lag_places(samples))
+        )
+        self._equations = [TVOLS._of(sample, estimator) for sample in samples]
+
+    @property
+    def endog_names(self) -> list[str]:
+        """The names of the series."""
+        return [own.endog_names for own in self._equations]
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The names of the regressors of each equation."""
+        return list(self._equations[0].exog_names)
+
+    @property
+    def varying(self) -> list[str]:
+        """The names of those whose coefficients vary."""
+        return self._equations[0].varying
+
+    @property
+    def ar_lags(self) -> list[int]:
+        """The lags of the model."""
+        return list(lag_columns(self._equations[0]._sample))
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows that are used."""
+        return self._equations[0].nobs
+
+    @checked
+    def fit(
+        self,
+        *,
+        smoother: str = "penalized",
+        df: Mapping[str, float] | float | None = None,
+        bandwidth: Any = "gcv",
+        kernel: str = "epanechnikov",
+        method: str = "auto",
+    ) -> TVVARResults:
+        """Fit each equation, and then the covariance of their innovations.
+
+        Parameters
+        ----------
+        smoother : {"penalized", "kernel"}
+            The penalised fit draws an equation's lags towards one degree of movement.
+        df, bandwidth, kernel, method
+            As for `TVOLS.fit`, in every equation.
+
+        Returns
+        -------
+        TVVARResults
+        """
+        options = Options(smoother, bandwidth, kernel, method, df=df)
+        results = TVVARResults(
+            self,
+            [own._fit(options) for own in track(self._equations, "Equations")],
+            self._of,
+            {},
+        )
+        if results.largest_root.max() >= 1:
+            warn(UnitRootWarning(stability(results.largest_root)))
+        return results
+
+    @classmethod
+    @checked
+    def select_order(
+        cls,
+        endog: Any,
+        maxlag: int,
+        *,
+        exog: Any = None,
+        trend: str = "c",
+        varying: Any = None,
+        time: Any = None,
+    ) -> SystemOrderSelection:
+        """Choose the order, from 1 to `maxlag`, from penalised fits on the same rows.
+
+        Each criterion is the mean log determinant of the moving covariance, plus a
+        price for each effective degree of freedom.
+
+        Parameters
+        ----------
+        endog, exog, trend, varying, time
+            As for the model of order `maxlag`.
+        maxlag : int
+            The highest order to consider.
+
+        Returns
+        -------
+        SystemOrderSelection
+            The `order`, the `table` of criteria, and the chosen `model`.
+        """
+        full = cls(
+            endog,
+            whole_number("maxlag", maxlag, 1),
+            exog=exog,
+            trend=trend,
+            varying=varying,
+            time=time,
+        )
+        samples, nobs, rows = [own._sample for own in full._equations], full.nobs, []
+        terms, size = samples[0].formula.terms, len(samples)
+        kept = {k: terms[: len(terms) - size * (maxlag - k)] for k in range(1, maxlag + 1)}
+        prices = np.array([2, np.log(nobs), 2 * np.log(np.log(nobs))]) / nobs
+        for order, own in kept.items():
+            with holding_warnings():
+                fit = cls._of([sample.with_terms(own) for sample in samples]).fit()
+            edf = fit.edf.sum().to_numpy()
+            spread = (
+                np.linalg.slogdet(system_of(fit).sigma)[1].mean() + np.log(1 - edf / nobs).sum()
+            )
+            rows.append([order, *(spread + prices * edf.sum())])
+        table = pd.DataFrame(rows, columns=["order", "aic", "bic", "hqic"]).sort_values("bic")
+        table.index = pd.RangeIndex(1, maxlag + 1, name="rank")
+        best = kept[table["order"].iloc[0]]
+        return SystemOrderSelection(
+            table, cls._of([sample.with_terms(best, same_rows=False) for sample in samples])
+        )
+
+
+def equations_of(model: TVVAR) -> list[SeriesModel]:
+    """Give the model of each equation, for saving."""
+    return model._equations
+
+
+def restored_system(samples: list[Sample], equations: list[Any], known: dict[str, Any]) -> Any:
+    """Give a saved system or, with the results of its equations, its results."""
+    model = TVVAR._of(samples)
+    return TVVARResults(model, equations, TVVAR._of, known) if equations else model
