@@ -1,8 +1,10 @@
 """Fixtures."""
 
 import os
+import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import tvcoef
@@ -15,14 +17,34 @@ def data():
 
 
 @pytest.fixture(scope="session")
-def hong_kong_file():
-    path = Path(os.environ.get("TVCOEF_DATA", "")) / "hk_data.RData"
-    if not path.is_file():
-        reason = "hk_data.RData is not in the folder that TVCOEF_DATA names"
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
-    return path
+def real_data():
+    def find(name):
+        path = Path(os.environ.get("TVCOEF_DATA", "")) / name
+        if not path.is_file():
+            reason = f"{name} is not in the folder that TVCOEF_DATA names"
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+        return path
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def chicago(real_data):
+    return pd.read_csv(real_data("chicago.csv")).set_axis(pd.date_range("1987", "2000-12-31"))
+
+
+@pytest.fixture(scope="session")
+def hong_kong_file(real_data):
+    return real_data("hk_data.RData")
 
 
 @pytest.fixture(scope="session")
 def hong_kong(hong_kong_file):
     return tvcoef.datasets.hong_kong.load_pandas(standardize=True).data
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

@@ -141,6 +141,7 @@ def test_levels_that_do_not_occur_are_dropped(data):
         "C(k, levels=[2, 0, 1]) + I(x1 > 0):x2",
     ],
 )
+@pytest.mark.filterwarnings("ignore:.* counts as 0 or 1")
 def test_designs_are_those_of_patsy(data, terms):
     rng = np.random.default_rng(0)
     data = data.assign(g=rng.choice(["a", "b", "c"], 300), k=rng.integers(0, 3, 300))

@@ -113,7 +113,7 @@ def test_us_macro_is_dated_by_its_own_columns():
     assert list(data.index.quarter) == list(data["quarter"])
 
 
-@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("design", DESIGNS[:14])
 def test_a_long_simulation_recovers_its_true_paths(design):
     sim = simulate(design, 100_000, amplitude=0.25, rng=1)
     paths = tvcoef.tvols(sim.formula, sim.data).fit(bandwidth=0.1).paths
@@ -121,6 +121,15 @@ def test_a_long_simulation_recovers_its_true_paths(design):
     tolerance = 0.25 if design == "trending" else 0.05  # Its intercept is far from the data.
     assert ((paths - sim.paths).abs().mean() < tolerance).all()
     assert np.ptp(sim.paths[sim.tested]) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("design", DESIGNS[14:])
+def test_the_designs_for_paths_have_their_stated_paths(design):
+    sim, still = simulate(design, 20_000, change=1, rng=1), simulate(design, rng=1)
+    paths = tvcoef.tvols(sim.formula, sim.data).fit(smoother="penalized").paths
+    assert (paths - sim.paths)[sim.tested].abs().mean() < 0.05
+    assert np.ptp(still.paths[still.tested]) == 0
+    assert (np.ptp(sim.paths[sim.tested]) > 0.3) == (design != "flat")
 
 
 @pytest.mark.parametrize(

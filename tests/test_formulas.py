@@ -250,8 +250,8 @@ def test_a_level_in_percent_is_refused(data, method):
 
 
 @pytest.mark.parametrize("name", ["llf", "aic", "bic"])
-def test_likelihood_criteria_point_to_vic(data, name):
-    with pytest.raises(AttributeError, match="Compare models by vic"):
+def test_likelihood_criteria_point_to_what_there_is(data, name):
+    with pytest.raises(AttributeError, match=r"test_constancy.*select_variables.*backtest"):
         getattr(fit(data), name)
 
 

@@ -14,12 +14,6 @@ import tvcoef
 from tests.reference import design, fit
 
 
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    pyplot.close("all")
-
-
 def heights(ax):
     return [np.asarray(line.get_ydata()) for line in ax.lines]
 

@@ -68,7 +68,7 @@ def test_transforms_keep_what_they_learnt(dated):
         fit(dated, "y ~ standardize(x1) + tv(x2)").predict(new), expected, atol=0.02
     )
     with pytest.raises(tvcoef.DataError, match="depend on other rows"):
-        fit(dated, "y ~ I(x1 - x1.mean()) + tv(x2)").predict(new)
+        fit(dated, "y ~ x1.rank() + tv(x2)").predict(new)
 
 
 def test_lags_continue_from_the_tail_and_forecasts_feed_back(dated):

@@ -93,6 +93,7 @@ EXPRESSIONS = st.recursive(
 def test_a_formula_builds_a_full_rank_design_or_raises_our_error(terms):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", tvcoef.ReferenceLevelWarning)
+        warnings.filterwarnings("ignore", ".* (acts on terms|counts as 0 or 1)")
         try:
             model = tvcoef.tvols(f"y ~ {terms}", DATA)
             paths = model.fit(bandwidth=0.4).paths

@@ -150,3 +150,19 @@ def test_a_result_saved_in_format_1_opens_whole():
     assert_allclose(res.model.fit(bandwidth=res.bandwidth, method=res.method).paths, res.paths)
     assert "2000-02-01 to 2009-12-01" in str(res.summary())
     assert np.isfinite(res.bands(draws=19)).all(axis=None)
+
+
+def test_results_saved_in_format_2_open_whole():
+    """Never write this file again: it stands for those that users have saved.
+
+    It holds a penalised fit, a GLM and a VAR, each with and without data, beside the
+    arrays of standard errors and forecasts that they gave.
+    """
+    saved = tvcoef.load(ROOT / "tests" / "data" / "format_2.pickle")
+    assert [type(res.model).__name__ for res, *_ in saved[::2]] == ["TVOLS", "TVGLM", "TVVAR"]
+    for res, bse, forecast in saved:
+        assert_allclose(res.bse, bse)
+        assert_allclose(res.forecast(2, {"x1": [0.5, -1.0]}), forecast)
+        assert "2004-12-01" in str(res.summary())
+    for res, *_ in saved[::2]:
+        assert np.isfinite(res.bands(draws=19)).all(axis=None)

@@ -59,8 +59,7 @@ def test_equal_steps_give_i_over_n_and_continue(data, name):
     assert_same_fit(res, fit(data, LAGGED))
     assert_allclose(res.paths_at(times[[5, 299]]), res.paths.iloc[[4, -1]])
     (following,) = res.forecast(exog={"x2": [1.0]}).index
-    if name != "BME":  # Business month ends continue as calendar month ends.
-        assert following == (pytest.approx(times[300]) if "decimal" in name else times[300])
+    assert following == (pytest.approx(times[300]) if "decimal" in name else times[300])
 
 
 def test_local_midnights_stored_as_utc_are_equal_steps(data):
@@ -170,7 +169,7 @@ def test_dates_as_text_in_the_index(data):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (MONTHS.strftime("%d/%m/%Y"), "'01/02/1994' day and month could be swapped"),
+        ([f"1/7/{1700 + i}" for i in range(300)], "day and month could be swapped"),
         (DAYS.strftime("%d/%m/%y"), "century"),
         ([*DAYS.strftime("%Y-%m-%d")[:-1], "Total"], "'Total' is not a date"),
         ([*DAYS.strftime("%Y-%m-%d")[:-1], "1994-02-31"], "'1994-02-31' is not a date"),

@@ -38,7 +38,7 @@ from tvcoef.results.sensitivity import Sensitivity
 from tvcoef.results.var import TVVARResults
 from tvcoef.storage import load
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "TVGLM",

@@ -24,6 +24,8 @@ _FLOOR = 0.02
 #: Beyond four deviations, a row says no more about its neighbours' variance.
 _CAP = 16
 _KNOWN_ROWS = 20_000
+#: From this leverage on, a row counts as fitted exactly.
+_EXACT = 0.99
 #: The share of the way to a unit root that the correction for smoothing may go.
 _MOST_RESTORED = 0.8
 _BINS = 1000
@@ -135,9 +137,10 @@ class ErrorModel:
         return replace(model, shocks=size * model.shocks)
 
     def _inflated(self, squares: Array, leverage: Array) -> Array:
-        """Inflate by 1 / (1 - h); near leverage 1, where a residual says nothing, add more."""
+        """Inflate by 1 / (1 - h). Near h = 1 a residual says nothing: use its neighbours."""
         h = np.clip(leverage, 0, 1)
-        return squares / (1 - np.minimum(h, 0.9)) ** 2 + h**2 * self.volatility(squares)
+        own = squares * (h < _EXACT) / (1 - np.minimum(h, 0.9)) ** 2
+        return own + h**2 * self.volatility(squares)
 
     def with_shocks_of(self, regression: PartialRegression, residuals: Array) -> "ErrorModel":
         """Average the squared innovations with those of another fit's residuals."""
@@ -167,7 +170,7 @@ class ErrorModel:
             return np.ones(len(weights))
         squares = self.loadings(weights) ** 2
         # A row that is fitted exactly has taken its variance from its neighbours.
-        shares = squares * (leverage < 0.99) / (squares.sum(axis=1, keepdims=True) + 1e-300)
+        shares = squares * (leverage < _EXACT) / (squares.sum(axis=1, keepdims=True) + 1e-300)
         slopes = self.variance_doubt(
             lambda e: np.sum(e.loadings(weights) ** 2, axis=1) + 1e-300
         )

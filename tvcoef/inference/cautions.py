@@ -4,7 +4,9 @@ import numpy as np
 
 from tvcoef._typing import Array, Mask
 from tvcoef.dependence.feedback import reacting
+from tvcoef.dependence.weighting import restrained
 from tvcoef.inference.fits import Fits
+from tvcoef.selection.penalized import PenalizedChoice
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.kernel.regression import KernelRegression
 
@@ -13,6 +15,8 @@ _FAR_FROM_ZERO = 0.5
 _PERSISTENT = 0.7
 #: The worth of a window, in independent rows for each unknown, below which bands say little.
 _FEW_ROWS = 4
+#: A row whose scale was raised by this factor has lost nine tenths of its weight.
+_HELD_BACK = 3
 
 
 def find_cautions(fits: Fits, paths: Array) -> dict[str, Mask]:
@@ -26,14 +30,18 @@ def find_cautions(fits: Fits, paths: Array) -> dict[str, Mask]:
     is_far = np.einsum("jt,jt->j", data.x, data.x) > (1 + _FAR_FROM_ZERO**2) * sizes
     is_fixed = data.intercept is not None and not data.varying[data.intercept]
     is_free = regression.varying.any() and regression.nobs * regression.bandwidth < 2000
-    return {
+    cautions = {
         "regenerated": lags & fits.regenerates,
         "reacting": reacting(data) & ~lags & persistent & is_free,
         "origin": data.varying & others & is_far & is_fixed,
-        "thin": _thin(regression) & others
-        if isinstance(regression, KernelRegression)
-        else lags & False,
     }
+    if isinstance(regression, KernelRegression):
+        return cautions | {"thin": _thin(regression) & others}
+    if isinstance(fits.choice, PenalizedChoice) and fits.choice.weighting.scale is not None:
+        scale = restrained(np.ones(len(data.y)), data, data.rest)
+        is_held = scale.max() > _HELD_BACK * scale.min()
+        cautions["restrained"] = data.varying & (data.levels > 2) & is_held
+    return cautions
 
 
 def _thin(regression: KernelRegression) -> Mask:

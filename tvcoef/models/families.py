@@ -1,5 +1,6 @@
 """Estimation under one of statsmodels' families."""
 
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -41,7 +42,10 @@ class FamilyEstimator(Estimator):
                 f"statsmodels.api.families.Poisson(), not {family!r}."
             )
         super().__init__()
-        self.family = family
+        # statsmodels' GLM leaves its own numbers of trials in a binomial family.
+        self.family = copy(family)
+        if hasattr(family, "n"):
+            self.family.n = 1
         self.kinds = [kind.__name__ for kind in type(family).__mro__]
 
     def check(self, sample: Sample) -> None:

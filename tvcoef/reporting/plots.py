@@ -14,6 +14,8 @@ from tvcoef.reporting.summaries import SelectionReport, TestReport, subset_label
 _MAIN, _ACCENT, _GREY = "C0", "C3", "0.35"
 #: Smooth curves are thinned to about this many points.
 _POINTS = 2000
+#: A band this many times as wide as usual would squash the rest of its panel.
+_WIDEST = 4
 
 
 class Canvas(NamedTuple):
@@ -119,15 +121,19 @@ class PathPanel(NamedTuple):
     neutral: float = 0.0
 
     def draw(self, ax: Any, axis: TimeAxis) -> None:
-        """Draw the panel. An unbounded band runs off it."""
+        """Draw the panel. A band runs off it where it is unbounded or very wide."""
         edges = np.array(
             [band[["lower", "upper"]].to_numpy().T for band in self.bands.values()]
         )
-        is_open = bool(np.isinf(edges).any())
+        widths = edges[0, 1] - edges[0, 0]
+        usual = np.ptp(self.path) + np.nanmedian(widths)
+        is_open = bool(np.isinf(widths).any() or np.nanmax(widths) > _WIDEST * usual)
         if is_open:
             seen = np.append(self.path, edges[-1][np.isfinite(edges[-1])])
             low, high = np.nanquantile(seen, [0.05, 0.95])
             low, high = low - (high - low) / 2, high + (high - low) / 2
+            if np.isfinite(widths).all():
+                low, high = min(low, self.path.min()), max(high, self.path.max())
             edges = np.clip(edges, 2 * low - high, 2 * high - low)
         for label, own, shade in zip(self.bands, edges, (0.15, 0.25), strict=True):
             ax.fill_between(

@@ -173,6 +173,11 @@ def _weaknesses(fit: Fitted, names: list[str]) -> Iterator[str]:
             "intercept is fixed and the path must stand in for any change of level. Unless "
             "that zero is natural, let the intercept vary too: tv(1, ...)."
         )
+    if restrained := _marked(fit, names, "restrained"):
+        yield (
+            f"A few extreme rows would decide the paths of {restrained} alone, and have been "
+            "given less weight. With df= given for every path, all rows weigh alike."
+        )
     if thin := _marked(fit, names, "thin"):
         yield (
             f"The windows hold too little information on {thin} for useful bands. "

@@ -89,6 +89,11 @@ class TVVARResults:
         return self._by_regressor("bse")
 
     @property
+    def tvalues(self) -> pd.DataFrame:
+        """Their z values, less the bias from each equation's own lags."""
+        return self._by_regressor("tvalues")
+
+    @property
     def pvalues(self) -> pd.DataFrame:
         """The p-values of their being zero."""
         return self._by_regressor("pvalues")
@@ -101,7 +106,7 @@ class TVVARResults:
     @property
     def paths(self) -> pd.DataFrame:
         """The coefficients: a row for each time, and columns (equation, regressor)."""
-        return pd.concat({name: own.paths for name, own in self.equations.items()}, axis=1)
+        return self._side_by_side(lambda own: own.paths)
 
     @property
     def fittedvalues(self) -> pd.DataFrame | None:
@@ -128,6 +133,16 @@ class TVVARResults:
             self._whole.system.roots, self._whole.times, name="largest_root", copy=True
         )
 
+    @checked
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Give each equation's `TVOLSResults.conf_int`, under its name."""
+        return self._side_by_side(lambda own: own.conf_int(alpha))
+
+    @checked
+    def paths_at(self, times: Any) -> pd.DataFrame:
+        """Give each equation's `TVOLSResults.paths_at`, under its name."""
+        return self._side_by_side(lambda own: own.paths_at(times))
+
     def is_stable(self) -> bool:
         """Tell whether the largest root is under 1 at every time."""
         return bool(self._whole.system.roots.max() < 1)
@@ -142,11 +157,7 @@ class TVVARResults:
         rng: Seed = 0,
     ) -> pd.DataFrame:
         """Give each equation's `TVOLSResults.bands`, under its name."""
-        parts = {
-            n: own.bands(alpha, kind=kind, draws=draws, rng=rng)
-            for n, own in self.equations.items()
-        }
-        return pd.concat(parts, axis=1)
+        return self._side_by_side(lambda own: own.bands(alpha, kind=kind, draws=draws, rng=rng))
 
     @checked
     def test_constancy(
@@ -373,6 +384,9 @@ class TVVARResults:
         if remove_data:
             self.remove_data()
         write_pickle(self, fname)
+
+    def _side_by_side(self, frame_of: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
+        return pd.concat({name: frame_of(own) for name, own in self.equations.items()}, axis=1)
 
     def _by_regressor(self, name: str) -> pd.DataFrame:
         values = {key: np.asarray(getattr(own, name)) for key, own in self.equations.items()}

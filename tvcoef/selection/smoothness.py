@@ -1,6 +1,8 @@
 """Choosing how smooth each path of a penalised fit is."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from scipy.fft import dct
@@ -122,8 +124,9 @@ class Search:
         while True:
             best = replace(best, theta=point.theta)
             residuals = self.residuals(best.sizes, point)
-            for wider in filter(
-                None, [self._towards_cycles(best, residuals), self._longer(best, point)]
+            # Longer paths go first, as what a short one misses can look like another's cycle.
+            for wider in chain(
+                self._longer(best, point), self._towards_cycles(best, residuals)
             ):
                 if wider.sizes.sum() <= MOST_IN_ALL:
                     tried = self.likelihood(wider).maximise(wider.theta, precise=False)
@@ -133,8 +136,8 @@ class Search:
             else:
                 return best, residuals
 
-    def _towards_cycles(self, known: Smoothness, residuals: Array) -> Smoothness | None:
-        """Give a rough start for each path whose scores hold a cycle, such as a season.
+    def _towards_cycles(self, known: Smoothness, residuals: Array) -> Iterator[Smoothness]:
+        """Yield a rough start for each path whose scores hold a cycle, strongest first.
 
         From a smooth start, a season is taken for autocorrelation and stays so.
         """
@@ -148,26 +151,25 @@ class Search:
         )
         # A cycle that is out of phase with the cosines is shared among neighbours.
         power[:, 1:] += power[:, :-1].copy()
-        found = (power.max(axis=1) > 2 * np.log(100 * most * self.count)) & ~self.held
-        if not found.any():
-            return None
-        peaks = power.argmax(axis=1) + 1
-        sizes = np.where(found, np.clip(5 * peaks // 2, known.sizes, most), known.sizes)
-        theta = known.theta.copy()
-        theta[: self.count][found] = np.log(power.max(axis=1)[found] / self.nobs) / 2
-        theta[self.count : -1][found] = np.log(peaks[found])
-        theta[-1] /= 2
-        return Smoothness(sizes, theta)
+        heights, peaks = power.max(axis=1), power.argmax(axis=1) + 1
+        for j in np.argsort(-heights):
+            if heights[j] > 2 * np.log(100 * most * self.count) and not self.held[j]:
+                sizes, theta = known.sizes.copy(), known.theta.copy()
+                sizes[j] = np.clip(5 * peaks[j] // 2, sizes[j], most)
+                theta[[j, self.count + j]] = np.log([np.sqrt(heights[j] / self.nobs), peaks[j]])
+                theta[-1] /= 2
+                yield Smoothness(sizes, theta)
 
-    def _longer(self, known: Smoothness, point: Point) -> Smoothness | None:
+    def _longer(self, known: Smoothness, point: Point) -> Iterator[Smoothness]:
         """Double the cosines of each path whose last one is still partly fitted."""
         most = most_cosines(self.nobs)
-        last = point.kept[np.maximum(known.sizes.cumsum() - 1, 0)]
+        last = np.append(0, point.kept)[known.sizes.cumsum()]
         short = (
             (last > 0.1) & (known.sizes < most) & (known.sizes >= _FIRST_COSINES) & ~self.held
         )
         sizes = np.where(short, np.minimum(2 * known.sizes, most), known.sizes)
-        return replace(known, sizes=sizes) if short.any() else None
+        if short.any():
+            yield replace(known, sizes=sizes)
 
     def settle(self, start: Smoothness, fitted: ErrorWeighting) -> tuple[Smoothness, Prior]:
         """Climb to the nearest peak, and give the prior of a fit with weights `fitted`."""

@@ -20,7 +20,14 @@ import patsy
 import patsy.builtins
 
 from tvcoef._options import depth_of_user, listing, suggestion, whole_number
-from tvcoef.data.formula.parsing import INTERCEPT, Factor, Formula, parse, split_counts
+from tvcoef.data.formula.parsing import (
+    INTERCEPT,
+    Factor,
+    Formula,
+    check_arithmetic,
+    parse,
+    split_counts,
+)
 from tvcoef.data.frames import Column, aligned, column_of, flat_name, one_a_row, plain
 from tvcoef.exceptions import FormulaError
 
@@ -81,6 +88,7 @@ def bind(
             f"In the formula {text!r}, the name {INTERCEPT} is taken by the constant "
             f"term. Write 1 for that, or Q('{INTERCEPT}') for the column."
         )
+    check_arithmetic(formula)
     for role, given in (extras or {}).items():
         if given is not None:
             formula = replace(

@@ -105,6 +105,12 @@ def parse(text: str) -> Formula:
         raise FormulaError(f"In the formula {text!r}: {error}") from error.__cause__
 
 
+def check_arithmetic(formula: Formula) -> None:
+    """Warn of operators that change nothing."""
+    with room_for(text := str(formula.text)):
+        warn_of_idle_arithmetic(_expanded(text))
+
+
 def split_counts(text: str) -> tuple[str, str | None]:
     """Take the failures out of 'successes + failures ~ ...', as statsmodels writes it."""
     try:
@@ -131,8 +137,7 @@ def _parse(text: str) -> Formula:
                     f"tv({each.name()}) already includes a constant part."
                 )
             roles[each] = bool(call) or roles.get(each, False)
-    expanded = _substitute(text, calls, lambda i: f"({' + '.join(calls[i].arguments)})")
-    kept = set(_describe(expanded).rhs_termlist)
+    kept = set(_describe(_expanded(text)).rhs_termlist)
     if removed := [term for term in roles if term not in kept]:
         name = removed[0].name() if removed[0].factors else "1"
         raise FormulaError(
@@ -146,7 +151,6 @@ def _parse(text: str) -> Formula:
             f"{response.name} is on both sides. For its past, write lag({response.name}, 1)."
         )
     COLUMNS.check(len(roles), "This formula")
-    warn_of_idle_arithmetic(expanded)
     ordered = sorted(roles, key=lambda term: bool(term.factors))
     terms = [Term(t.name(), tuple(map(_factor, t.factors)), roles[t]) for t in ordered]
     return Formula(response, tuple(terms), text)
@@ -223,6 +227,12 @@ def _inner_terms(call: _Call) -> list[patsy.Term]:
             )
         terms += inner
     return terms
+
+
+def _expanded(text: str) -> str:
+    """Write a formula with brackets in place of each tv()."""
+    calls = _find_calls(text)
+    return _substitute(text, calls, lambda i: f"({' + '.join(calls[i].arguments)})")
 
 
 def _substitute(text: str, calls: list[_Call], by: Callable[[int], str]) -> str:

@@ -73,7 +73,9 @@ def read_times(values: Any, name: str, form: str | None = None) -> tuple[pd.Inde
     text = pd.Series(column, dtype=object).map(str).str.strip()
     if _matches(text, _NUMBER).all():
         numbers = pd.to_numeric(text)
-        if numbers.nunique() == text.nunique():  # Or else 1994.1 and 1994.10 are months.
+        # Where 1994.1 and 1994.10 differ, here or in the sample, a part follows the year.
+        has_part = form in FORMS and "." not in form and _matches(text, _YEAR_AND_PART).all()
+        if numbers.nunique() == text.nunique() and not has_part:
             return read_times(numbers.rename(getattr(values, "name", None)), name, form)
     return _from_text(text, name, form)
 
