@@ -17,11 +17,23 @@ except ImportError as error:
     assert "matplotlib" in str(error) and "pip install" in str(error), error
 else:
     raise AssertionError("matplotlib should be absent")
+
+from statsmodels.genmod.families import Binomial
+for model in (
+    tvcoef.TVOLS(data["infl"], data[["unemp"]].assign(const=1)),
+    tvcoef.TVAutoReg(data["infl"], 1),
+    tvcoef.tvglm("I(infl > 4) ~ unemp + tv(1)", data, family=Binomial()),
+    tvcoef.TVVAR(data[["infl", "unemp"]], 1),
+):
+    fit = model.fit()
+    fit.save("fit.pickle")
+    assert tvcoef.load("fit.pickle").paths.equals(fit.paths)
+    assert "P(const)" in str(fit.summary(draws=19))
 """
 
 
 def main(scratch: Path) -> None:
-    """Run the README's first example on each kind of installation."""
+    """Run the README's first example, and each model class, on each kind of installation."""
     readme = (ROOT / "README.md").read_text(encoding="utf8")
     example, shown = re.findall(r"```(?:python|text)\n(.*?)```", readme, re.DOTALL)[:2]
     dist, python = scratch / "dist", scratch / "env" / "bin" / "python"

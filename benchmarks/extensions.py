@@ -1,4 +1,4 @@
-"""Measure sums and ratios of paths, the GLM and the VAR; write docs/accuracy.md.
+"""Measure sums and ratios of paths, forecasts, the GLM and the VAR; write docs/accuracy.md.
 
 Finished replications are kept in benchmarks/.runs. Delete that folder after
 changing the package.
@@ -11,6 +11,7 @@ import mgcv
 import numpy as np
 import pandas as pd
 from runner import Cell, coverage, options, percent, publish, run, seed
+from statsmodels.datasets import nile
 from statsmodels.genmod.families import Binomial, Poisson
 
 import tvcoef
@@ -181,8 +182,53 @@ def system_table(reps, jobs):
     ], rows
 
 
+def forecasts_table(reps, jobs):
+    """Backtest on real series. With few `reps`, the origins are far apart."""
+    us = tvcoef.datasets.us_macro.load_pandas().data[1:]
+    us = us.assign(gdp=400 * np.log(us["realgdp"]).diff(), rise=us["unemp"].diff())
+    cases = {
+        "infl ~ tv(1, lag(infl, 1), lag(unemp, 1))": us,
+        "gdp ~ tv(1, lag(gdp, 1))": us,
+        "tbilrate ~ tv(1, lag(tbilrate, 1), lag(infl, 1))": us,
+        "realint ~ tv(1, lag(realint, 1))": us,
+        "rise ~ tv(1, gdp)": us,
+        "volume ~ tv(1, lag(volume, 1))": nile.load_pandas().data,
+    }
+    scores = [
+        [
+            tvcoef.tvols(formula, data)
+            .backtest(step=max(40 // reps, 1), n_jobs=jobs, smoother=smoother)
+            .scores
+            for smoother in SMOOTHERS
+        ]
+        for formula, data in cases.items()
+    ]
+    ratios = np.array(
+        [[*(s.ratio["model"] for s in own), own[0].ratio["rolling"]] for own in scores]
+    )
+    rows = [
+        [
+            f"`{formula}`",
+            *(f"{r:.2f}" for r in row),
+            *(percent(s.coverage["model"]) for s in own),
+        ]
+        for formula, row, own in zip(cases, ratios, scores, strict=True)
+    ]
+    means = [f"{r:.2f}" for r in np.exp(np.log(ratios).mean(axis=0))]
+    header = [
+        "Model",
+        "Kernel",
+        "Penalised",
+        "Rolling OLS",
+        "Covers, kernel",
+        "Covers, penalised",
+    ]
+    return header, [*rows, ["Geometric mean", *means, "", ""]]
+
+
 def main():
     tables = {"system": system_table, "curves": curves_table, "counts": counts_table}
+    tables["forecasts"] = forecasts_table
     chosen = options(__doc__, list(tables), reps=500)
     for part in chosen.parts:
         publish(chosen.docs / "accuracy.md", part, *tables[part](chosen.reps, chosen.jobs))

@@ -1,4 +1,4 @@
-"""Time tvcoef beside lstsq, WLS, RollingOLS and PyTimeVar; write docs/speed.md.
+"""Time tvcoef beside lstsq, statsmodels, PyTimeVar and mgcv; write docs/speed.md.
 
 Each case runs in a fresh process on one BLAS thread. PyTimeVar is GPL and needs
 an older NumPy, so it is installed in an environment of its own and only called.
@@ -13,10 +13,13 @@ import sys
 import venv
 from pathlib import Path
 
+import mgcv
 from runner import ROOT, RUNS, publish
+from speed_case import make_data
 
 CASE = Path(__file__).with_name("speed_case.py")
 DRAWS = 1999
+SMOOTHERS = ("kernel", "penalized")
 #: PyTimeVar's 95% bands fail with fewer than 20 draws.
 PEER_DRAWS = (20, 60)
 NEEDED = "import statsmodels.base.model, statsmodels.iolib.summary"
@@ -82,24 +85,72 @@ def peers(page, python):
 
 
 def growth(page):
-    rows, paths = [], {}
+    rows = []
     for nobs in (100_000, 1_000_000):
         floor = measure("lstsq", nobs)
-        for uneven, bandwidth in ((False, 0.1), (True, 0.1), (False, 0.01), (False, 0.5)):
+        for uneven, bandwidth in ((False, 0.1), (True, 0.1), (False, 0.01)):
             measured = measure("paths", nobs, uneven=uneven, bandwidth=bandwidth)
-            paths.setdefault(nobs, measured)
             spacing = "uneven" if uneven else "even"
             rows.append([f"{nobs:,}", spacing, bandwidth, *cells(measured, floor)])
     header = ["Rows", "Times", "Bandwidth", "Paths", "Times `lstsq`", "Peak memory"]
     publish(page, "growth", header, rows)
 
+
+def analyses(page):
+    cases = {
+        "730 rows": ("whole", 730, 5),
+        "730 rows, one column a lag of y": ("lagged", 730, 5),
+        "2,000 rows, 20 columns": ("whole", 2000, 20),
+        "100,000 rows": ("whole", 100_000, 5),
+        "1,000,000 rows": ("whole", 1_000_000, 5),
+        "Summary only: 1,040 rows, 2 columns": ("summary", 1040, 2),
+        "The same beside 52 weekly dummies": ("dummies", 1040, 2),
+    }
+    rows = [
+        [label, *(c for s in SMOOTHERS for c in cells(measure(case, n, width=p, smoother=s)))]
+        for label, (case, n, p) in cases.items()
+    ]
+    header = ["A whole analysis", "Kernel", "Peak memory", "Penalised", "Peak memory"]
+    publish(page, "analyses", header, rows)
+
+
+def beside_mgcv(page):
     rows = []
-    for nobs, width in ((100_000, 5), (1_000_000, 5), (2000, 20), (100_000, 20)):
-        base = paths[nobs] if width == 5 else measure("paths", nobs, width=width)
-        whole = measure("whole", nobs, width=width)
-        rows.append([f"{nobs:,}", width, cells(base)[0], *cells(whole, base)])
-    header = ["Rows", "Columns", "Paths", "Whole analysis", "Times paths", "Peak memory"]
-    publish(page, "large", header, rows)
+    for label, case, task, width, lengths in (
+        ("Least squares; `bam(discrete=TRUE)`", "fit", "time-bam", 5, (730, 10_000, 1_000_000)),
+        ("Poisson, 4 columns; `gam` with REML", "poisson", "time-gam", 4, (730, 5000)),
+    ):
+        for nobs in lengths:
+            ours, theirs = measure(case, nobs, width=width, smoother="penalized"), ["", ""]
+            if mgcv.available():
+                y, x, _ = make_data(nobs, width, counts=case == "poisson")
+                theirs = cells((mgcv.fit(task, [(y, x[:, 1:])]).item(), 0), ours)[:2]
+            rows.append([label, f"{nobs:,}", *cells(ours), *theirs])
+    header = ["Fit", "Rows", "tvcoef", "Peak memory", "mgcv", "Times tvcoef's"]
+    publish(page, "mgcv", header, rows)
+
+
+def backtests(page):
+    rows = []
+    for smoother in SMOOTHERS:
+        ours, *loops = (
+            measure(case, 1000, width=3, smoother=smoother)
+            for case in ("backtest", "forecasts", "intervals")
+        )
+        rows.append([smoother, cells(ours)[0], *(c for m in loops for c in cells(m, ours)[:2])])
+    header = ["Smoother", "`backtest`", "Loop", "Ratio", "Loop with intervals", "Ratio"]
+    publish(page, "backtests", header, rows)
+
+
+def systems(page):
+    rows = [
+        ["Three US series: fit, responses and their bands", *cells(measure("us system", 200))],
+        [
+            "Ten series of 2,500 rows: fit, spillovers and their bands",
+            *cells(measure("large system", 2500, width=11)),
+        ],
+    ]
+    publish(page, "systems", ["Two lags, 999 draws, every date", "Time", "Peak memory"], rows)
 
 
 def imports(page):
@@ -120,14 +171,17 @@ def imports(page):
 
 
 def main():
+    parts = {
+        f.__name__: f for f in (imports, analyses, beside_mgcv, backtests, systems, growth)
+    }
+    parts["peers"] = lambda page: peers(page, chosen.peer or peer_python())
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; default all")
     parser.add_argument("--peer", help="a Python that has PyTimeVar; by default one is set up")
     parser.add_argument("--docs", type=Path, default=ROOT / "docs", help="where the pages are")
     chosen = parser.parse_args()
-    page = chosen.docs / "speed.md"
-    imports(page)
-    peers(page, chosen.peer or peer_python())
-    growth(page)
+    for part in chosen.parts or parts:
+        parts[part](chosen.docs / "speed.md")
 
 
 if __name__ == "__main__":

@@ -16,27 +16,61 @@ from scipy.signal import lfilter
 BUDGET_SECONDS = 6
 
 
-def make_data(nobs, width, uneven):
+def make_data(nobs, width, uneven=False, counts=False):
     rng = np.random.default_rng(0)
     t = np.sort(rng.random(nobs)) if uneven else np.arange(1, nobs + 1) / nobs
     x = np.column_stack([np.ones(nobs), rng.standard_normal((nobs, width - 1))])
     y = lfilter([1], [1, -0.5], rng.standard_normal(nobs))
     for j in range(width):
         y += x[:, j] * np.sin((1 + j % 5) * t)
-    return y, x, t
+    return rng.poisson(np.exp(1 + y / 4)) if counts else y, x, t
 
 
-def ours(y, x, t, bandwidth):
+def ours(y, x, t, bandwidth, smoother):
+    import pandas as pd
+    from statsmodels.genmod.families import Poisson
+
     import tvcoef
 
-    def paths():
-        return tvcoef.TVOLS(y, x, time=t).fit(bandwidth=bandwidth).paths
+    def fit():
+        return tvcoef.TVOLS(y, x, time=t).fit(smoother=smoother)
 
-    def whole():
-        res = tvcoef.TVOLS(y, x, time=t).fit()
+    def whole(res):
         return str(res.summary()), res.bands()
 
-    return {"paths": paths, "whole": whole}
+    def lagged():
+        return whole(tvcoef.TVAutoReg(y, 1, exog=x[:, 2:]).fit(smoother=smoother))
+
+    def summary(terms):
+        data = pd.DataFrame({"y": y, "x": x[:, 1], "week": np.arange(len(y)) % 52})
+        return str(tvcoef.tvols(f"y ~ {terms}", data).fit(smoother=smoother).summary())
+
+    def by_hand(use):
+        for i in range(len(y) // 2, len(y)):
+            use(tvcoef.TVOLS(y[:i], x[:i]).fit(smoother=smoother), x[i : i + 1])
+
+    def us_system():
+        data = tvcoef.datasets.us_macro.load_pandas().data[["infl", "unemp", "tbilrate"]]
+        return tvcoef.TVVAR(data[1:], 2).fit().irf().to_frame()
+
+    def large_system():
+        series = lfilter([1], [1, -0.5], x[:, 1:] + x[:, 1:].mean(axis=1)[:, None], axis=0)
+        return tvcoef.TVVAR(series, 2).fit().spillovers().bands()
+
+    return {
+        "paths": lambda: tvcoef.TVOLS(y, x, time=t).fit(bandwidth=bandwidth).paths,
+        "fit": lambda: fit().paths,
+        "whole": lambda: whole(fit()),
+        "lagged": lagged,
+        "summary": partial(summary, "tv(1, x)"),
+        "dummies": partial(summary, "C(week) + tv(1, x)"),
+        "backtest": lambda: tvcoef.TVOLS(y, x).backtest(smoother=smoother),
+        "forecasts": partial(by_hand, lambda res, row: res.forecast(1, row)),
+        "intervals": partial(by_hand, lambda res, row: res.get_forecast(1, row).conf_int()),
+        "poisson": lambda: tvcoef.TVGLM(y, x, family=Poisson()).fit().paths,
+        "us system": us_system,
+        "large system": large_system,
+    }
 
 
 def statsmodels(y, x, t, bandwidth):
@@ -70,8 +104,8 @@ def peer(y, x, bandwidth, draws):
     }
 
 
-def main(case, nobs, width=5, uneven=False, bandwidth=0.1, draws=None):
-    y, x, t = make_data(nobs, width, uneven)
+def main(case, nobs, width=5, uneven=False, bandwidth=0.1, draws=None, smoother="kernel"):
+    y, x, t = make_data(nobs, width, uneven, case == "poisson")
     if case == "lstsq":
         work = partial(np.linalg.lstsq, x, y, rcond=None)
     elif case in ("wls", "rolling"):
@@ -79,7 +113,7 @@ def main(case, nobs, width=5, uneven=False, bandwidth=0.1, draws=None):
     elif case.startswith("peer"):
         work = peer(y, x, bandwidth, draws)[case]
     else:
-        work = ours(y, x, t if uneven else None, bandwidth)[case]
+        work = ours(y, x, t if uneven else None, bandwidth, smoother)[case]
     times, end = [], time.perf_counter() + BUDGET_SECONDS
     while time.perf_counter() < end:
         start = time.perf_counter()

@@ -178,3 +178,21 @@ def test_rows_that_are_held_back_are_noted(data):
         for own, df in ((crisis, None), (crisis, 4), (data, None))
     ]
     assert ["less weight" in notes(res) for res in fits] == [True, False, False]
+
+
+def test_a_fixed_weekly_pattern_does_not_pass_for_a_wandering_level():
+    days = pd.date_range("2020", periods=700)
+    noise = np.random.default_rng(0).normal(size=700)
+    data = pd.DataFrame(
+        {"y": 2.0 * (days.day_of_week > 4) + noise, "day": days.day_of_week}, days
+    )
+    left_out, held = (tvcoef.tvols(f"y ~ {terms}", data).fit() for terms in ("1", "C(day)"))
+    # The pattern adds nothing to the error of the mean, and is counted as white noise at most.
+    assert 0.8 < left_out.bse["Intercept"] * np.sqrt(700) < 1.3 * data["y"].std()
+    assert ["fixed pattern" in notes(res) for res in (left_out, held)] == [True, False]
+
+
+def test_the_papers_baseline_moves(hong_kong):
+    res = tvcoef.tvols("admissions ~ tv(1, no2, dust)", hong_kong).fit()
+    assert res.bandwidth == pytest.approx(0.13, abs=0.02)
+    assert res.test_constancy("Intercept", draws=199).pvalue <= 0.01

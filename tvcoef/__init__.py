@@ -23,7 +23,7 @@ from tvcoef.models.glm import TVGLM, tvglm
 from tvcoef.models.groups import GroupResults, fit_by
 from tvcoef.models.regression import TVOLS, tvols
 from tvcoef.models.selection import StructureSelection, VariableSelection
-from tvcoef.models.var import TVVAR
+from tvcoef.models.var import TVVAR, SystemOrderSelection
 from tvcoef.reporting.summaries import averages_row, summary_col
 from tvcoef.reporting.tables import Summary
 from tvcoef.results.autoreg import TVAutoRegResults
@@ -34,8 +34,10 @@ from tvcoef.results.glm import TVGLMResults
 from tvcoef.results.hypotheses import HypothesisTest
 from tvcoef.results.predictions import Prediction
 from tvcoef.results.regression import TVOLSResults
+from tvcoef.results.responses import Responses, Spillovers
 from tvcoef.results.sensitivity import Sensitivity
 from tvcoef.results.var import TVVARResults
+from tvcoef.results.var_forecasts import SystemForecast
 from tvcoef.storage import load
 
 __version__ = "0.2.0"
@@ -60,10 +62,14 @@ __all__ = [
     "OrderSelection",
     "Prediction",
     "ReferenceLevelWarning",
+    "Responses",
     "RowOrderWarning",
     "Sensitivity",
+    "Spillovers",
     "StructureSelection",
     "Summary",
+    "SystemForecast",
+    "SystemOrderSelection",
     "TVAutoReg",
     "TVAutoRegResults",
     "TVCoefError",

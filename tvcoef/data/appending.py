@@ -24,8 +24,10 @@ def appended(sample: Sample, new_rows: Any, exog: Any, extras: dict[str, Any]) -
         if given is not None:
             new[f"{role}="] = plain(one_a_row(role, given, frame.index))
     if absent := [name for name in source.columns if name not in new]:
+        keywords = " Weights, offsets and exposures that were arrays are passed by keyword."
         raise DataError(
-            f"The new rows lack {listing(map(repr, absent))}, which the model needs."
+            f"The new rows lack {listing(repr(n.rstrip('=')) for n in absent)}, which the "
+            f"model needs.{keywords * any(name.endswith('=') for name in absent)}"
         )
     times, timeline = NewRows.following(sample, None, frame).times, source.timeline
     kept = int(np.searchsorted(timeline.positions, timeline.locate(times).min()))

@@ -14,6 +14,7 @@ from scipy.special import ndtri, stdtrit
 from tvcoef._random import stream
 from tvcoef._typing import Array
 from tvcoef.dependence.autoregression import Autoregression
+from tvcoef.dependence.patterns import without_pattern
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.kernels import KERNELS, Kernel
 from tvcoef.smoothing.partial import PartialRegression
@@ -85,26 +86,39 @@ class Volatility:
 
 @dataclass(frozen=True)
 class ErrorModel:
-    """Errors as `scale` times `dynamics` driven by innovations of size `shocks`."""
+    """Errors as `scale` times `dynamics` driven by innovations of size `shocks`.
+
+    If the residuals have a fixed pattern of the calendar, it counts among the innovations.
+    """
 
     volatility: Volatility
     scale: Array
     standardised: Array
     dynamics: Autoregression
     shocks: Array
+    has_pattern: bool = False
 
     @classmethod
     def fit(
-        cls, regression: PartialRegression, residuals: Array, seasons: tuple[int, ...]
+        cls,
+        regression: PartialRegression,
+        residuals: Array,
+        seasons: tuple[int, ...],
+        to_whiten: bool = False,
     ) -> "ErrorModel":
-        """Fit the residuals, then restore what smoothing has drained from them."""
+        """Fit the residuals, then restore what smoothing has drained from them.
+
+        A model that is only `to_whiten` keeps the lags that filter a fixed pattern out.
+        """
         volatility = Volatility(regression.times, regression.kernel)
         scale = volatility.scale(residuals)
         # Capped, so that a few huge rows side by side do not pass for autocorrelation.
-        standardised = np.clip(residuals / scale, -(_CAP**0.5), _CAP**0.5)
+        standardised: Array = np.clip(residuals / scale, -(_CAP**0.5), _CAP**0.5)
         dynamics = Autoregression.select(standardised, regression.times, seasons)
+        found = None if to_whiten else without_pattern(standardised, dynamics, seasons)
+        standardised, dynamics = found or (standardised, dynamics)
         shocks = np.abs(dynamics.whiten(residuals / scale))
-        model = cls(volatility, scale, standardised, dynamics, shocks)
+        model = cls(volatility, scale, standardised, dynamics, shocks, found is not None)
         if regression.nobs * regression.bandwidth > _NEGLIGIBLE_DRAIN:
             return model
         return model._corrected(regression)

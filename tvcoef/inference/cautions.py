@@ -34,6 +34,7 @@ def find_cautions(fits: Fits, paths: Array) -> dict[str, Mask]:
         "regenerated": lags & fits.regenerates,
         "reacting": reacting(data) & ~lags & persistent & is_free,
         "origin": data.varying & others & is_far & is_fixed,
+        "pattern": np.full(len(x), fits.for_constants.errors.has_pattern),
     }
     if isinstance(regression, KernelRegression):
         return cautions | {"thin": _thin(regression) & others}

@@ -173,6 +173,11 @@ def _weaknesses(fit: Fitted, names: list[str]) -> Iterator[str]:
             "intercept is fixed and the path must stand in for any change of level. Unless "
             "that zero is natural, let the intercept vary too: tv(1, ...)."
         )
+    if _marked(fit, names, "pattern"):
+        yield (
+            "The residuals follow a fixed pattern of the calendar, such as weekdays or months. "
+            "It adds noise, and biases any regressor that shares it. Add dummies for it."
+        )
     if restrained := _marked(fit, names, "restrained"):
         yield (
             f"A few extreme rows would decide the paths of {restrained} alone, and have been "

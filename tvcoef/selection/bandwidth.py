@@ -83,7 +83,9 @@ class GCV:
     @cached_property
     def _errors(self) -> ErrorModel:
         pilot, data = self._pilot, self.data
-        return ErrorModel.fit(pilot, pilot.residuals(data.y[None])[0], data.seasons)
+        return ErrorModel.fit(
+            pilot, pilot.residuals(data.y[None])[0], data.seasons, to_whiten=True
+        )
 
     @cached_property
     def _regenerated(self) -> tuple[Array, Array] | None:

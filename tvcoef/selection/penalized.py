@@ -124,7 +124,7 @@ class PenalizedChoice(Choice):
         """Weigh by the inverse of the error model of this fit."""
         regression = self.regression(data)
         residuals = regression.residuals(data.y[None])[0]
-        errors = ErrorModel.fit(regression, residuals, data.seasons)
+        errors = ErrorModel.fit(regression, residuals, data.seasons, to_whiten=True)
         choice = replace(self, weighting=ErrorWeighting.inverse_of(errors, data, residuals))
         return choice._settled(data) if data.varying.any() else choice
 
