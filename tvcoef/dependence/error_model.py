@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from tvcoef._random import stream
+from tvcoef._random import signs, stream
 from tvcoef._typing import Array
 from tvcoef.dependence.autoregression import Autoregression
-from tvcoef.dependence.patterns import without_pattern
+from tvcoef.dependence.patterns import fixed_pattern
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.kernels import KERNELS, Kernel
 from tvcoef.smoothing.partial import PartialRegression
@@ -88,7 +88,8 @@ class Volatility:
 class ErrorModel:
     """Errors as `scale` times `dynamics` driven by innovations of size `shocks`.
 
-    If the residuals have a fixed pattern of the calendar, it counts among the innovations.
+    A fixed pattern of the calendar gets random signs, which is how an unrelated regressor
+    sees it: as white noise.
     """
 
     volatility: Volatility
@@ -115,10 +116,14 @@ class ErrorModel:
         # Capped, so that a few huge rows side by side do not pass for autocorrelation.
         standardised: Array = np.clip(residuals / scale, -(_CAP**0.5), _CAP**0.5)
         dynamics = Autoregression.select(standardised, regression.times, seasons)
-        found = None if to_whiten else without_pattern(standardised, dynamics, seasons)
-        standardised, dynamics = found or (standardised, dynamics)
-        shocks = np.abs(dynamics.whiten(residuals / scale))
-        model = cls(volatility, scale, standardised, dynamics, shocks, found is not None)
+        pattern = None if to_whiten else fixed_pattern(standardised, dynamics, seasons)
+        scaled = residuals / scale
+        if pattern is not None:
+            scrambled = pattern * (signs(stream(), (1, len(pattern)))[0] - 1)
+            standardised, scaled = standardised + scrambled, scaled + scrambled
+            dynamics = Autoregression.select(standardised, regression.times, seasons)
+        shocks = np.abs(dynamics.whiten(scaled))
+        model = cls(volatility, scale, standardised, dynamics, shocks, pattern is not None)
         if regression.nobs * regression.bandwidth > _NEGLIGIBLE_DRAIN:
             return model
         return model._corrected(regression)

@@ -10,25 +10,23 @@ from tvcoef._typing import Array
 from tvcoef.dependence.autoregression import Autoregression
 
 
-def without_pattern(
+def fixed_pattern(
     series: Array, dynamics: Autoregression, seasons: tuple[int, ...]
-) -> tuple[Array, Autoregression] | None:
-    """Give a series less its seasonal means, and its dynamics, if BIC prefers that."""
+) -> Array | None:
+    """Give the seasonal means of a series at each row, if BIC prefers them to `dynamics`."""
     times, nobs = dynamics.times, len(series)
 
     def criterion(values: Array, model: Autoregression, means: int) -> float:
-        size = len(model.coefficients) + means
-        return float(
-            nobs * np.log(np.mean(model.whiten(values) ** 2) + 1e-300) + size * np.log(nobs)
-        )
+        variance = np.mean(model.whiten(values) ** 2) + 1e-300
+        return float(nobs * np.log(variance) + (len(model.coefficients) + means) * np.log(nobs))
 
     best, found = criterion(series, dynamics, 0), None
     for season in (s for s in seasons if 4 * s <= nobs):
         phase = np.rint((times - times[0]) / np.diff(times).min()).astype(np.intp) % season
-        means = np.bincount(phase, series) / np.maximum(np.bincount(phase), 1)
-        rest = series - means[phase]
-        if nobs * (1 - rest.var() / (series.var() + 1e-300)) > season * np.log(nobs):
-            model = Autoregression.select(rest, times, seasons)
-            if (value := criterion(rest, model, season - 1)) < best:
-                best, found = value, (rest, model)
+        means = (np.bincount(phase, series) / np.maximum(np.bincount(phase), 1))[phase]
+        if nobs * means.var() > season * np.log(nobs) * series.var():
+            rest = series - means
+            value = criterion(rest, Autoregression.select(rest, times, seasons), season - 1)
+            if value < best:
+                best, found = value, means
     return found

@@ -18,7 +18,8 @@ from tvcoef.models.estimation import Estimator, Options
 from tvcoef.models.families import FamilyEstimator
 from tvcoef.results.backtest import Backtest
 from tvcoef.results.fitted import Fitted
-from tvcoef.results.regression import TVOLSResults, TVOLSResultsWrapper, fitted_of
+from tvcoef.results.regression import TVOLSResults, fitted_of
+from tvcoef.results.wrapper import TVOLSResultsWrapper
 from tvcoef.selection.choice import Choice
 
 M = TypeVar("M", bound="SeriesModel")

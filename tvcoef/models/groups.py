@@ -20,7 +20,8 @@ from tvcoef.models.estimation import Options
 from tvcoef.models.families import FamilyEstimator
 from tvcoef.models.glm import TVGLM
 from tvcoef.models.regression import TVOLS
-from tvcoef.results.regression import TVOLSResultsWrapper, fitted_of
+from tvcoef.results.regression import fitted_of
+from tvcoef.results.wrapper import TVOLSResultsWrapper
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -14,7 +14,7 @@ from tvcoef.models.selection import (
     VariableSelection,
     select_structure,
 )
-from tvcoef.results.regression import TVOLSResultsWrapper
+from tvcoef.results.wrapper import TVOLSResultsWrapper
 
 if TYPE_CHECKING:
     from datetime import timedelta

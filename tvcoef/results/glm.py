@@ -16,7 +16,8 @@ from tvcoef.reporting.escaping import fixed, number
 from tvcoef.results.curves import Curve
 from tvcoef.results.predicting import following, labelled, project, refitted
 from tvcoef.results.predictions import Prediction
-from tvcoef.results.regression import TVOLSResults, TVOLSResultsWrapper
+from tvcoef.results.regression import TVOLSResults
+from tvcoef.results.wrapper import TVOLSResultsWrapper
 
 NOT_CONVERGED = (
     "The fit has not converged, so its numbers cannot be trusted. A path may be running off "

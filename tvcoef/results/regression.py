@@ -3,14 +3,12 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property, wraps
-from typing import Any, ClassVar, NoReturn, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 import pandas as pd
-from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
-from statsmodels.base.wrapper import populate_wrapper
+from statsmodels.base.model import LikelihoodModelResults
 
-from tvcoef._files import write_pickle
 from tvcoef._options import checked, is_number, probability
 from tvcoef._typing import Array, Seed
 from tvcoef.data.sample import Sample
@@ -407,38 +405,6 @@ class TVOLSResults(LikelihoodModelResults):
         return []
 
 
-class TVOLSResultsWrapper(LikelihoodResultsWrapper):
-    """Puts the names of rows and columns on the arrays of the results."""
-
-    _wrap_attrs: ClassVar = {
-        **dict.fromkeys(("params", "bse", "tvalues", "pvalues"), "columns"),
-        **dict.fromkeys(("resid", "fittedvalues"), "rows"),
-    }
-
-    def __getattribute__(self, name: str) -> Any:
-        """Give None for the rows of a fit whose data were removed."""
-        if name.startswith(("resid", "fittedvalues")) and not self._sample.has_data:
-            return None
-        return super().__getattribute__(name)
-
-    def save(self, fname: Any, remove_data: bool = False) -> None:
-        """Save the results; `tvcoef.load` opens them in any later release.
-
-        Parameters
-        ----------
-        fname : str, path or file
-            Where to write.
-        remove_data : bool
-            Whether to call `remove_data` first.
-        """
-        if remove_data:
-            self.remove_data()
-        write_pickle(self, fname)
-
-
-populate_wrapper(TVOLSResultsWrapper, TVOLSResults)
-
-
 def fitted_of(results: Any) -> Fitted:
     """Give what results hold to the layers that build on them."""
     return results._fitted
@@ -446,7 +412,7 @@ def fitted_of(results: Any) -> Fitted:
 
 def forget_data(results: Any) -> Any:
     """Remove the data, keeping what is costly to work out, but making no new test."""
-    own = results._results if isinstance(results, TVOLSResultsWrapper) else results
+    own = results if isinstance(results, TVOLSResults) else results._results
     own._analysis.complete()
     own._fitted = own._fitted.lightened(own._sample.without_data())
     # Other results may share the model, so this one gets its own.

@@ -18,9 +18,10 @@ from tvcoef.results.covariances import LocalCovariance
 from tvcoef.results.glm import TVGLMResults, TVGLMResultsWrapper
 from tvcoef.results.hypotheses import HypothesisTest
 from tvcoef.results.predictions import Prediction
-from tvcoef.results.regression import TVOLSResults, TVOLSResultsWrapper, fitted_of
+from tvcoef.results.regression import TVOLSResults, fitted_of
 from tvcoef.results.sensitivity import Sensitivity
 from tvcoef.results.var import TVVARResults, system_of
+from tvcoef.results.wrapper import TVOLSResultsWrapper
 from tvcoef.storage.encoding import decode, encode
 from tvcoef.storage.families import described, family_of
 from tvcoef.storage.migrations import MIGRATIONS, keep_addresses

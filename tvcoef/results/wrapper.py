@@ -1,0 +1,41 @@
+"""The wrapper that users get around results, as in statsmodels."""
+
+from typing import Any, ClassVar
+
+from statsmodels.base.model import LikelihoodResultsWrapper
+from statsmodels.base.wrapper import populate_wrapper
+
+from tvcoef._files import write_pickle
+from tvcoef.results.regression import TVOLSResults
+
+
+class TVOLSResultsWrapper(LikelihoodResultsWrapper):
+    """Puts the names of rows and columns on the arrays of the results."""
+
+    _wrap_attrs: ClassVar = {
+        **dict.fromkeys(("params", "bse", "tvalues", "pvalues"), "columns"),
+        **dict.fromkeys(("resid", "fittedvalues"), "rows"),
+    }
+
+    def __getattribute__(self, name: str) -> Any:
+        """Give None for the rows of a fit whose data were removed."""
+        if name.startswith(("resid", "fittedvalues")) and not self._sample.has_data:
+            return None
+        return super().__getattribute__(name)
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Save the results; `tvcoef.load` opens them in any later release.
+
+        Parameters
+        ----------
+        fname : str, path or file
+            Where to write.
+        remove_data : bool
+            Whether to call `remove_data` first.
+        """
+        if remove_data:
+            self.remove_data()
+        write_pickle(self, fname)
+
+
+populate_wrapper(TVOLSResultsWrapper, TVOLSResults)
