@@ -94,7 +94,7 @@ def test_epidemiological_weeks_start_on_sunday(data):
     middles = sundays + pd.Timedelta(days=3)
     weeks = 100 * middles.year + (middles.day_of_year - 1) // 7 + 1
     assert 201453 in weeks
-    assert fit(data, LAGGED, time=weeks).paths.index.equals(sundays[1:])
+    assert list(fit(data, LAGGED, time=weeks).paths.index) == list(sundays[1:])
 
 
 @pytest.mark.parametrize(

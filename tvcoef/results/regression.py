@@ -412,7 +412,7 @@ def fitted_of(results: Any) -> Fitted:
 
 def forget_data(results: Any) -> Any:
     """Remove the data, keeping what is costly to work out, but making no new test."""
-    own = results if isinstance(results, TVOLSResults) else results._results
+    own: Any = results if isinstance(results, TVOLSResults) else results._results
     own._analysis.complete()
     own._fitted = own._fitted.lightened(own._sample.without_data())
     # Other results may share the model, so this one gets its own.
