@@ -8,6 +8,7 @@ import resource
 import sys
 import time
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from scipy.signal import lfilter
@@ -104,6 +105,13 @@ def peer(y, x, bandwidth, draws):
     }
 
 
+def peak_megabytes():
+    """Ask Linux directly, as its ru_maxrss includes the process that started this one."""
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**10
+
+
 def main(case, nobs, width=5, uneven=False, bandwidth=0.1, draws=None, smoother="kernel"):
     y, x, t = make_data(nobs, width, uneven, case == "poisson")
     if case == "lstsq":
@@ -119,8 +127,7 @@ def main(case, nobs, width=5, uneven=False, bandwidth=0.1, draws=None, smoother=
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(json.dumps([min(times), peak / (2**20 if sys.platform == "darwin" else 2**10)]))
+    print(json.dumps([min(times), peak_megabytes()]))
 
 
 if __name__ == "__main__":

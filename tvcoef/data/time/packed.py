@@ -132,9 +132,9 @@ _COUNTS = ("serial days", "Unix seconds", "Unix milliseconds")
 
 def packed_form(numbers: Array, name: Any = None) -> str:
     """Name the form in which numbers are most nearly regular dates; "" if they are none."""
-    distinct = np.unique(numbers).astype(float)
-    if len(distinct) < 2 or distinct[0] < YEARS.start or distinct[-1] > 1e15:
+    if not len(numbers) or not YEARS.start <= numbers.min() < numbers.max() <= 1e15:
         return ""
+    distinct = np.unique(numbers.astype(float))
     best, fewest = "", float(count_gaps(pd.Index(distinct)))
     for form, read in FORMS.items():
         dates = read(distinct)
