@@ -92,17 +92,6 @@ def short(rng, design, smoother):
     }
 
 
-def band(rng, design):
-    sim = simulate(design, amplitude=0.5, rng=rng)
-    res = tvcoef.tvols(sim.formula, sim.data).fit()
-    truth, outcome, same = sim.paths[sim.tested].loc[res.paths.index], {}, seed(rng)
-    for kind in ("pointwise", "simultaneous"):
-        edges = res.bands(kind=kind, draws=DRAWS, rng=same)[sim.tested]
-        inside = truth.between(edges["lower"], edges["upper"])
-        outcome[kind] = inside.mean() if kind == "pointwise" else inside.all()
-    return outcome | {"width": (edges["upper"] - edges["lower"]).mean()}
-
-
 def power(rng, design):
     sim = simulate(design, amplitude=0.25, rng=rng)
     res = tvcoef.tvols(sim.formula, sim.data).fit(bandwidth=0.2)
@@ -245,18 +234,6 @@ class Tables:
             "Penalised constant",
         ], rows
 
-    def bands(self):
-        rows = [
-            [
-                f"`{name}`",
-                percent(r.simultaneous),
-                f"{r.width.mean():.2f}",
-                percent(r.pointwise),
-            ]
-            for name, r in self.each(band, LEVEL, reps=self.fewer).items()
-        ]
-        return ["Design", "Simultaneous", "Mean width", "Pointwise"], rows
-
     def power(self):
         designs = ("independent", "ar5", "variance-break")
         rows = [
@@ -289,12 +266,13 @@ class Tables:
 
     def length(self):
         cases = (("ar5", "ar8-level", "variance-break", "drifting-level"), ("drifting-level",))
+        counts = self.fewer, max(self.fewer // 2, 1)
         rows = [
             [f"`{name}`", nobs, *(percent(r.p <= 0.05) for r in pair)]
-            for function, nobs, designs in zip(
-                (short, long), ("100", "20,000"), cases, strict=True
+            for function, nobs, designs, reps in zip(
+                (short, long), ("100", "20,000"), cases, counts, strict=True
             )
-            for name, pair in self.both(function, designs, self.fewer).items()
+            for name, pair in self.both(function, designs, reps).items()
         ]
         return ["Design", "Rows", "Kernel", "Penalised"], rows
 
@@ -319,7 +297,6 @@ def main():
         "strained",
         "season",
         "level",
-        "bands",
         "power",
         "others",
         "forecast",

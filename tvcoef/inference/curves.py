@@ -9,12 +9,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from tvcoef._random import stream
 from tvcoef._typing import Array, Mask, Seed
 from tvcoef.inference.analysis import Analysis
 from tvcoef.inference.bands import scale_draws, thinned
 from tvcoef.inference.calibration import Outcome, critical_value
+from tvcoef.inference.regeneration import DOUBT
 from tvcoef.smoothing.grid import Grid
 
 #: Gives the values of (p, points) coefficients.
@@ -149,10 +151,18 @@ class CurveDraws:
         )
         return np.where(is_open, [[-np.inf], [np.inf]], edges)
 
-    def change(self, ends: Array, alpha: float) -> tuple[float, float, float]:
-        """Give the change between two times, its interval's half-width and its p-value."""
-        estimate = float(np.diff(np.interp(ends, self.times, self.centre))[0])
+    def change(self, path: Array, ends: Array, alpha: float) -> tuple[float, float, float]:
+        """Give the change between two times, its interval's half-width and its p-value.
+
+        From a peak to a trough the biases of smoothing add up. So the correction that
+        leads from the uncorrected `path` to the centre is itself doubted.
+        """
+        estimate, uncorrected = (
+            float(np.diff(np.interp(ends, self.times, own))[0]) for own in (self.centre, path)
+        )
         drawn = np.diff(self.grid.interpolate(self.wild, ends))[:, 0]
+        normals = ndtri((np.arange(len(drawn)) + 0.5) / len(drawn))
+        drawn += DOUBT * (estimate - uncorrected) * normals
         sizes = np.abs(drawn) / self.grid.interpolate(self._noise, ends).mean(axis=1)
         return (
             estimate,

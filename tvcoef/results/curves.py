@@ -124,7 +124,7 @@ class Curve:
         is_open = np.interp(ends, drawn.times, np.isinf(drawn.edges(alpha, False)[0])).any()
         for per in self._slopes:
             drawn = drawn.differentiated(per)
-        estimate, half, pvalue = drawn.change(ends, alpha)
+        estimate, half, pvalue = drawn.change(self.path.to_numpy(), ends, alpha)
         half, pvalue = (np.inf, np.nan) if is_open else (half, pvalue)
         values = {"estimate": estimate, "lower": estimate - half, "upper": estimate + half}
         return pd.Series(values | {"pvalue": pvalue}, name=self.name)
