@@ -23,7 +23,7 @@ for model in (
     tvcoef.TVOLS(data["infl"], data[["unemp"]].assign(const=1)),
     tvcoef.TVAutoReg(data["infl"], 1),
     tvcoef.tvglm("I(infl > 4) ~ unemp + tv(1)", data, family=Binomial()),
-    tvcoef.TVVAR(data[["infl", "unemp"]], 1),
+    tvcoef.TVVAR(data[["infl", "unemp", "tbilrate"]], 2),
 ):
     fit = model.fit()
     fit.save("fit.pickle")

@@ -196,3 +196,15 @@ def test_the_papers_baseline_moves(hong_kong):
     res = tvcoef.tvols("admissions ~ tv(1, no2, dust)", hong_kong).fit()
     assert res.bandwidth == pytest.approx(0.13, abs=0.02)
     assert res.test_constancy("Intercept", draws=199).pvalue <= 0.01
+
+
+def test_persistent_errors_under_noise_are_not_taken_for_a_season():
+    bandwidths, noted = [], []
+    for seed in range(8):
+        shocks, noise = np.random.default_rng(seed).normal(size=(2, 500))
+        y = lfilter([0.44], [1, -0.9], shocks) + 1.4 * noise
+        model = tvcoef.tvols("y ~ tv(1)", {"y": y})
+        bandwidths.append(model.fit().bandwidth)
+        noted.append("no regular cycle" in notes(model.fit(smoother="penalized")))
+    assert np.median(bandwidths) > 0.1
+    assert np.mean(noted) >= 0.5

@@ -6,6 +6,7 @@ from tvcoef._typing import Array, Mask
 from tvcoef.dependence.feedback import reacting
 from tvcoef.dependence.weighting import restrained
 from tvcoef.inference.fits import Fits
+from tvcoef.selection.cycles import is_cyclical
 from tvcoef.selection.penalized import PenalizedChoice
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.kernel.regression import KernelRegression
@@ -17,6 +18,8 @@ _PERSISTENT = 0.7
 _FEW_ROWS = 4
 #: A row whose scale was raised by this factor has lost nine tenths of its weight.
 _HELD_BACK = 3
+#: An intercept with more degrees of freedom than this can follow persistent errors.
+_ROUGH = 10
 
 
 def find_cautions(fits: Fits, paths: Array) -> dict[str, Mask]:
@@ -38,6 +41,8 @@ def find_cautions(fits: Fits, paths: Array) -> dict[str, Mask]:
     }
     if isinstance(regression, KernelRegression):
         return cautions | {"thin": _thin(regression) & others}
+    if data.intercept is not None and regression.edf[data.intercept] > _ROUGH:
+        cautions["rough"] = ~others & (not is_cyclical(paths[data.intercept], data.times))
     if isinstance(fits.choice, PenalizedChoice) and fits.choice.weighting.scale is not None:
         scale = restrained(np.ones(len(data.y)), data, data.rest)
         is_held = scale.max() > _HELD_BACK * scale.min()

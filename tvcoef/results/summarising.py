@@ -178,6 +178,11 @@ def _weaknesses(fit: Fitted, names: list[str]) -> Iterator[str]:
             "The residuals follow a fixed pattern of the calendar, such as weekdays or months. "
             "It adds noise, and biases any regressor that shares it. Add dummies for it."
         )
+    if rough := _marked(fit, names, "rough"):
+        yield (
+            f"The path of {rough} is rough, with no regular cycle. Persistent errors under "
+            "noise look the same, and its test cannot be trusted to tell the two apart."
+        )
     if restrained := _marked(fit, names, "restrained"):
         yield (
             f"A few extreme rows would decide the paths of {restrained} alone, and have been "

@@ -10,6 +10,7 @@ from tvcoef._random import signs, stream
 from tvcoef._typing import Array, Mask
 from tvcoef.dependence.error_model import ErrorModel, rule_bandwidth
 from tvcoef.dependence.feedback import Feedback
+from tvcoef.selection.cycles import is_cyclical
 from tvcoef.selection.identification import (
     inflation,
     is_identified,
@@ -55,14 +56,18 @@ class Search:
 
 
 def finer_pilot(layout: Layout, data: Observations) -> PartialRegression | None:
-    """Give the penalised fit, if it finds movement that the usual pilot cannot follow.
+    """Give the penalised fit, if it finds a cycle that the usual pilot cannot follow.
 
-    A season left in the residuals would pass for autocorrelation.
+    A season left in the residuals would pass for autocorrelation. Any other fast
+    movement may be just that, and is left to the error model.
     """
     if not data.varying.any():
         return None
-    finer = PenalizedChoice.choose(data).regression(data)
-    return finer if _FINER * finer.bandwidth < pilot_bandwidth(layout) else None
+    finer, pilot = PenalizedChoice.choose(data).regression(data), pilot_bandwidth(layout)
+    if _FINER * finer.bandwidth >= pilot:
+        return None
+    fast = finer.estimate(data.y).paths[pilot * finer.edf > _FINER]
+    return finer if any(is_cyclical(path, data.times) for path in fast) else None
 
 
 @dataclass(frozen=True)
