@@ -111,7 +111,7 @@ def table_2(chosen, page):
 
 
 def ar_arch(chosen, page):
-    reps = 5 * chosen.reps // 2  # This cell is cheap.
+    reps = 5 * chosen.reps // 2  # This cell is cheap enough for the paper's 5,000.
     (frame,) = run([Cell(arch, ())], reps, chosen.jobs)
     (draws,) = run([Cell(null, ("ar-arch", "rule"))], null_reps(reps), chosen.jobs)
     nulls = {"glr": frame["glr null"], "delta": draws["identity"]}
@@ -186,7 +186,7 @@ def beside(ours, theirs):
 
 def main():
     parts = {"table1": table_1, "table2": table_2, "arch": ar_arch, "table3": table_3}
-    chosen = options(__doc__, list(parts), reps=1000)
+    chosen = options(__doc__, list(parts), reps=2000)
     (chosen.docs / "images").mkdir(parents=True, exist_ok=True)
     for part in chosen.parts:
         parts[part](chosen, chosen.docs / "replication.md")
