@@ -1,11 +1,9 @@
-"""What commit 3e896eb offered, which every later release must still offer.
+"""What release 0.1.0, commit 3e896eb, offered.
 
-Run with that commit on the path, `python tests/released.py` wrote tests/data/0.1.0.
+Run with that commit on the path, `python -m tests.releases.v0_1` wrote tests/data/0.1.0.
 Never write those files again: they stand for the programs and files that users have.
 """
 
-import inspect
-import json
 import pickle
 from pathlib import Path
 
@@ -13,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 import tvcoef
+from tests.releases.names import write_records
 
-FOLDER = Path(__file__).parent / "data" / "0.1.0"
+FOLDER = Path(__file__).parents[1] / "data" / "0.1.0"
 MONTHS = pd.date_range("2000", periods=90, freq="MS")
 UNEVEN = np.cumsum(1 + np.arange(90) % 4 * 0.37)
 LAGGED = "y ~ lag(y, 1) + center(x1) + tv(1, x2)"
@@ -73,31 +72,6 @@ def inference(name, res):
     return np.concatenate([np.ravel(part) for part in parts]).tolist()
 
 
-def parameters(function):
-    listed = inspect.signature(function).parameters.values()
-    return [[p.name, p.kind.name, repr(p.default)] for p in listed if p.name != "self"]
-
-
-def public_names():
-    """Give each public name with its parameters, or None if it is not called."""
-    found = {}
-    for module in (tvcoef, tvcoef.datasets):
-        for name in module.__all__:
-            value, path = getattr(module, name), f"{module.__name__}.{name}"
-            found[path] = parameters(value) if inspect.isroutine(value) else None
-            if not inspect.isclass(value) or issubclass(value, Exception):
-                continue
-            if name in ("TVOLS", "TVAutoReg", "Summary"):
-                found[path] = parameters(value.__init__)
-            own = [c for c in value.__mro__ if c.__module__.startswith("tvcoef")]
-            members = {m for c in own for m in (*vars(c), *vars(c).get("__annotations__", ()))}
-            for member in sorted(m for m in members if m[0] != "_"):
-                item = getattr(value, member, None)
-                is_called = inspect.isfunction(item) or inspect.ismethod(item)
-                found[f"{path}.{member}"] = parameters(item) if is_called else None
-    return found
-
-
 def record():
     FOLDER.mkdir()
     figures = {}
@@ -108,9 +82,7 @@ def record():
         res.save(FOLDER / f"{name}-slim.pickle", remove_data=True)
     others = FITS["plain"]().test_constancy(draws=19), FITS["lagged"]().model
     (FOLDER / "others.pickle").write_bytes(pickle.dumps(others, protocol=4))
-    for name, content in (("figures", figures), ("names", public_names())):
-        lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in content.items()]
-        (FOLDER / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    write_records(FOLDER, figures)
 
 
 if __name__ == "__main__":

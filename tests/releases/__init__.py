@@ -1,0 +1,1 @@
+"""What each release offered, which every later release must still offer."""
