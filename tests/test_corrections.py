@@ -52,7 +52,7 @@ def test_regenerating_is_the_recursion_written_out():
     frame = pd.DataFrame({"y": persistent(0, 60), "x": persistent(1, 60)}).drop(30)
     sample = tvcoef.tvols("y ~ x + I(2 * lag(y, 2) - 1) + tv(1, lag(y, 1))", frame)._sample
     feedback = Feedback.of(sample.observations)
-    assert [(lag.column, lag.rows) for lag in feedback.lags] == [(2, 2), (3, 1)]
+    assert [(lag.target, lag.rows) for lag in feedback.lags] == [(2, 2), (3, 1)]
     paths = np.outer([0.3, 0.5, -0.1, 0.7], 1 + sample.span.t)
     errors = np.random.default_rng(2).standard_normal(sample.nobs)
     values, x = frame["y"].to_dict(), []

@@ -14,7 +14,8 @@ import tvcoef
 from tests.reference import base_data, design, grid
 from tvcoef.datasets import simulate
 from tvcoef.dependence.weighting import ErrorWeighting
-from tvcoef.selection.smoothness import Search, Smoothness
+from tvcoef.selection.likelihood import Parameters
+from tvcoef.selection.smoothness import Smoothness, SmoothnessSearch
 from tvcoef.smoothing.penalized import cosines
 
 ALL = "y ~ tv(1, x1, x2)"
@@ -74,8 +75,8 @@ def test_constants_are_speckmans(data):
 
 def test_the_likelihood_and_its_derivatives(data):
     observations = tvcoef.tvols("y ~ x1 + tv(1, x2)", data[:80])._sample.observations
-    search = Search(observations, ErrorWeighting(), correlated=True)
-    likelihood = search.likelihood(Smoothness(np.array([5, 7]), np.zeros(5)))
+    search = SmoothnessSearch(observations, ErrorWeighting(), correlated=True)
+    likelihood = search.likelihood(Smoothness(np.array([5, 7]), Parameters.of(np.zeros(5))))
     rows = likelihood.design.rows(slice(None))
     moving, y = likelihood.design.order > 0, rows[-1]
 

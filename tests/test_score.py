@@ -21,7 +21,7 @@ def fit(data, smoother, formula="y ~ tv(1, x1, x2)"):
 
 def test_the_scores_are_sums_of_the_nulls_residuals(data, smoother):
     res = fit(data, smoother, "y ~ x1 + tv(x2)")
-    scores = ScoreTests(res._analysis.fits).scores(np.eye(3)[[2]], None)
+    scores = ScoreTests(res._analysis.comparisons).scores(np.eye(3)[[2]], None)
     assert scores.weighting.dynamics.order == 0
     x, root = design(data), 1 / scores.weighting.scale
     rest = (

@@ -22,9 +22,11 @@ from tvcoef.data.frames import missing
 from tvcoef.data.source import Source
 from tvcoef.data.time.doubts import check_times
 from tvcoef.data.time.span import Span
+from tvcoef.dependence.recognising import completed
 from tvcoef.exceptions import DataError, IdentificationError, TVCoefError
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.rank import collinear, triangle
+from tvcoef.smoothing.structure import Structure
 
 
 @dataclass(frozen=True)
@@ -150,10 +152,21 @@ class Sample:
         """The plain arrays that the lower layers work on."""
         flags = self.intercept, self.spans_constant
         data = Observations(
-            self.y, self.x, self.span.t, self.varying, *flags, self.span.seasons
+            self.y,
+            self.x,
+            self.span.t,
+            self.varying,
+            *flags,
+            self.span.seasons,
+            lambda: self.structure,
         )
         is_weighted = self.has_data and "weights" in self.extras
         return data.weighted(self.extras["weights"]) if is_weighted else data
+
+    @cached_property
+    def structure(self) -> Structure:
+        """What the columns are."""
+        return completed(Structure(*np.zeros((2, len(self.x)), dtype=bool)), self.x, self.y)
 
     def head(self, count: int) -> "Sample":
         """Keep the first rows as they are. Transforms do not learn again."""

@@ -11,81 +11,30 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from tvcoef import _switches
 from tvcoef._random import signs, stream
 from tvcoef._typing import Array
 from tvcoef.dependence.autoregression import Autoregression
+from tvcoef.dependence.errors import Errors
 from tvcoef.dependence.patterns import fixed_pattern
-from tvcoef.smoothing.grid import Grid
-from tvcoef.smoothing.kernels import KERNELS, Kernel
+from tvcoef.dependence.volatility import CAP, Volatility
 from tvcoef.smoothing.partial import PartialRegression
-from tvcoef.smoothing.windows import Windows, run_edges
+from tvcoef.smoothing.rank import whitener
 
-#: A local variance is at least this share of the mean one.
-_FLOOR = 0.02
-#: Beyond four deviations, a row says no more about its neighbours' variance.
-_CAP = 16
-_KNOWN_ROWS = 20_000
 #: From this leverage on, a row counts as fitted exactly.
 _EXACT = 0.99
 #: The share of the way to a unit root that the correction for smoothing may go.
 _MOST_RESTORED = 0.8
-_BINS = 1000
 _ROUNDS = 3
+_REFITS, _REFIT_VALUES = 32, 400_000
 _SIMULATED_VALUES = 16_000
 #: With this many observations in half a window the smoother drains under 1% of
 #: the long-run variance, and no correction is made.
 _NEGLIGIBLE_DRAIN = 2000
 
 
-def rule_bandwidth(nobs: int) -> float:
-    """Give the paper's rule of thumb, n^-1/5."""
-    return float(nobs**-0.2)
-
-
-class Volatility:
-    """The smoother of variances: local constant, at the rule's bandwidth."""
-
-    def __init__(self, times: Array, kernel: Kernel = KERNELS["epanechnikov"]) -> None:
-        self.times, bandwidth = times, rule_bandwidth(len(times))
-        self.grid = Grid.coarse(self.times, bandwidth)
-        # A long series is averaged in bins first, which are narrow beside the window.
-        is_long = len(times) > 2 * _BINS
-        self._starts = run_edges(times // (1 / _BINS) if is_long else times)[:-1]
-        counts = np.diff(self._starts, append=len(times))
-        centres = np.add.reduceat(times, self._starts) / counts
-        self._windows = Windows(centres, self.grid.times, bandwidth, kernel)
-        self._totals = self._windows.sums(1.0 * counts)[0]
-
-    def mean(self, values: Array) -> Array:
-        """Take the local mean of (..., n) values on `grid`."""
-        if len(self._starts) < len(self.times):
-            values = np.add.reduceat(values, self._starts, axis=-1)
-        return self._windows.sums(values)[0] / self._totals
-
-    def __call__(self, squares: Array) -> Array:
-        """Smooth n squares into a positive variance at each observation."""
-        smooth = self.mean(squares)
-        smooth = np.maximum(smooth, 1e-16 * smooth.max() + 1e-300)
-        return self.grid.interpolate(smooth, self.times)
-
-    def scale(self, residuals: Array) -> Array:
-        """Give the local deviation by which residuals can safely be divided.
-
-        A few huge rows must not hide their neighbours, so squares are capped; and
-        a flat stretch must not outweigh the rest, so the variance has a floor.
-        """
-        squares = residuals**2
-        for _ in range(3):
-            variance = self(squares)
-            variance = np.maximum(variance, _FLOOR * variance.mean())
-            if (squares <= _CAP * variance).all():
-                break
-            squares = np.minimum(squares, _CAP * variance)
-        return np.sqrt(variance)
-
-
 @dataclass(frozen=True)
-class ErrorModel:
+class ErrorModel(Errors):
     """Errors as `scale` times `dynamics` driven by innovations of size `shocks`.
 
     A fixed pattern of the calendar gets random signs, which is how an unrelated regressor
@@ -114,7 +63,7 @@ class ErrorModel:
         volatility = Volatility(regression.times, regression.kernel)
         scale = volatility.scale(residuals)
         # Capped, so that a few huge rows side by side do not pass for autocorrelation.
-        standardised: Array = np.clip(residuals / scale, -(_CAP**0.5), _CAP**0.5)
+        standardised: Array = np.clip(residuals / scale, -(CAP**0.5), CAP**0.5)
         dynamics = Autoregression.select(standardised, regression.times, seasons)
         pattern = None if to_whiten else fixed_pattern(standardised, dynamics, seasons)
         scaled = residuals / scale
@@ -137,7 +86,7 @@ class ErrorModel:
             return model
         count = min(max(_SIMULATED_VALUES // regression.nobs, 2), 100)
         # A fixed seed keeps standard errors a function of the data alone.
-        noise = stream(0).standard_normal((count, regression.nobs))
+        noise = self.noise(count, stream(), normal=True)
         for _ in range(_ROUNDS):
             errors = model.simulate(noise)
             left = regression.residuals(errors) / self.scale
@@ -166,6 +115,15 @@ class ErrorModel:
         squares = self._inflated(self.whiten(residuals) ** 2, regression.leverage)
         return replace(self, shocks=np.sqrt((squares + self.shocks**2) / 2))
 
+    def signed(self, residuals: Array) -> "ErrorModel":
+        """Give the innovations back their signs, which carry correlation across equations."""
+        return replace(self, shocks=np.copysign(self.shocks, self.whiten(residuals)))
+
+    @property
+    def sources(self) -> int:
+        """The number of innovations."""
+        return len(self.shocks)
+
     def simulate(self, noise: Array) -> Array:
         """Turn (draws, n) standard normals into errors."""
         return self.scale * self.dynamics.colour(noise * self.shocks)
@@ -174,18 +132,13 @@ class ErrorModel:
         """Give the loadings of (k, n) weighted sums of errors on the normals."""
         return self.shocks * self.dynamics.colour(weights * self.scale, transposed=True)
 
-    def covariance(self, weights: Array) -> Array:
-        """Give the covariance of (k, n) weighted sums of the errors."""
-        loadings = self.loadings(weights)
-        return loadings @ loadings.T
-
     def widening(self, weights: Array, leverage: Array) -> Array:
         """Give the ratio of Student's t to the normal for (k, n) weighted sums of errors.
 
         Their variances are uncertain through the autoregression, and where a few rows
         hold most of them. Sums over 30 rows' worth or more count as known.
         """
-        if len(self.scale) > _KNOWN_ROWS:
+        if len(self.scale) > _switches.WIDENED:
             return np.ones(len(weights))
         squares = self.loadings(weights) ** 2
         # A row that is fitted exactly has taken its variance from its neighbours.
@@ -202,6 +155,24 @@ class ErrorModel:
         """Give the standard error, from the autoregression, of the log deviation of sums."""
         slopes = self.variance_doubt(lambda e: np.sum(e.loadings(weights) ** 2, axis=1))
         return float(np.linalg.norm(slopes.mean(axis=1)) / 2)
+
+    def scale_noise(self, x: Array, at: Array, rng: np.random.Generator) -> Array:
+        """Draw the noise of the scale of paths on the design `x`, in reciprocal pairs.
+
+        It comes from the smoothed innovation variance and from the autoregression.
+        """
+        count = min(max(_REFIT_VALUES // self.sources, 1), _REFITS)
+        smooth, volatility = self.smoothed, self.volatility
+        excess = (self.shocks / smooth.shocks) ** 2 - 1
+        log_variance = volatility.mean(excess * self.noise(count, rng, normal=True))[None]
+        if self.dynamics.order:
+            basis = whitener(x)
+            weights = basis.T @ (basis @ x)
+            slopes = smooth.variance_doubt(lambda e: volatility.mean(e.loadings(weights) ** 2))
+            shifts = rng.standard_normal((count, len(slopes)))
+            log_variance = log_variance + np.einsum("rd,djt->jrt", shifts, slopes)
+        half = volatility.grid.interpolate(np.clip(log_variance / 2, -1, 1), at)
+        return np.exp(np.concatenate([half, -half], axis=1))
 
     def variance_doubt(self, measure: Callable[["ErrorModel"], Array]) -> Array:
         """Give the loadings of a log variance on the autoregression's sampling error.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tvcoef._typing import Array
-from tvcoef.dependence.error_model import rule_bandwidth
+from tvcoef.dependence.volatility import rule_bandwidth
 from tvcoef.smoothing.kernels import KERNELS
 from tvcoef.smoothing.windows import Windows
 

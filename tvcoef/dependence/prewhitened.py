@@ -7,7 +7,7 @@ from scipy.ndimage import uniform_filter1d
 
 from tvcoef._typing import Array
 from tvcoef.dependence.covariance import CovarianceEstimator, Tuning
-from tvcoef.dependence.error_model import rule_bandwidth
+from tvcoef.dependence.volatility import rule_bandwidth
 from tvcoef.smoothing import stacked
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.kernel.local import LocalLinear, influence

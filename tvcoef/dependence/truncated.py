@@ -14,9 +14,10 @@ from functools import lru_cache
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from tvcoef import _switches
 from tvcoef._typing import Array, Mask
 from tvcoef.dependence.covariance import CovarianceEstimator, Tuning
-from tvcoef.dependence.error_model import rule_bandwidth
+from tvcoef.dependence.volatility import rule_bandwidth
 from tvcoef.smoothing import stacked
 from tvcoef.smoothing.kernel.local import LocalLinear
 from tvcoef.smoothing.kernels import Kernel
@@ -26,7 +27,6 @@ from tvcoef.smoothing.windows import Windows, pair_products, pairs
 #: The smallest eigenvalue allowed, relative to the sample's average matrix.
 EIGENVALUE_FLOOR = 1e-3
 _PROBES = 41
-_REMEMBERED_ROWS = 1000
 _RULE_MULTIPLES = 2.0 ** np.arange(-1, 2, 0.5)
 
 
@@ -159,7 +159,7 @@ def _long_run_variance(values: Array, length: int) -> Array:
 def _smooth(windows: Windows, values: Array) -> tuple[Array, Array]:
     """Apply the local linear weights omega; give each target's own weight too."""
     times = windows.times
-    if len(times) > _REMEMBERED_ROWS or not np.array_equal(windows.at, times):
+    if len(times) > _switches.REMEMBERED or not np.array_equal(windows.at, times):
         return _apply_weights(windows, values)
     weights, own = _weights(times.tobytes(), windows.bandwidth, windows.kernel)
     return (values.reshape(-1, len(times)) @ weights).reshape(values.shape), own

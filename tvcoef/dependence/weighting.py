@@ -54,7 +54,7 @@ def restrained(scale: Array, data: Observations, residuals: Array) -> Array:
     them leaves no residuals from which to judge it. So no row may hold much of the
     slopes' information, or of their noise. Dummies are left alone.
     """
-    x = data.centred(data.varying).x[data.varying & (data.levels > 2)]
+    x = data.centred(data.varying).x[data.slopes]
     x /= np.linalg.norm(x, axis=1, keepdims=True)
     nobs = len(scale)
     most = max(_MOST_INFORMATION, 10 * len(x) / nobs), max(_MOST_NOISE, 25 / nobs)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import astuple, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,8 @@ from tvcoef.dependence.error_model import ErrorModel
 from tvcoef.exceptions import DataError, TVCoefError
 from tvcoef.inference.bands import BandErrors, Bands
 from tvcoef.inference.cautions import find_cautions
-from tvcoef.inference.fits import Fits
+from tvcoef.inference.comparisons import Comparisons
+from tvcoef.inference.keeping import lasting
 from tvcoef.inference.options import Testing
 from tvcoef.inference.prediction import Uncertainty
 from tvcoef.inference.regeneration import DOUBT, Process
@@ -29,18 +30,7 @@ from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.partial import PartialRegression
 from tvcoef.smoothing.penalized.regression import equivalent_bandwidth
 
-#: Costly values that are saved with the results, and outlive the data.
-LASTING = (
-    "goodness",
-    "gcv",
-    "covariance",
-    "tables",
-    "persistence",
-    "uncertainty",
-    "edf",
-    "bias",
-    "cautions",
-)
+_LASTING = "goodness gcv covariance persistence uncertainty edf bias cautions"
 KERNEL_ONLY = (
     "This belongs to smoother='kernel'. A penalised fit has no window: each path has its "
     "own smoothness, which edf reports, and its tests are score tests."
@@ -72,28 +62,28 @@ class Goodness:
 
 
 class Analysis:
-    """Works each thing out on first use, unless it is already `known`.
+    """Works each thing out on first use, unless it is already `kept`.
 
-    `data` have no rows once they are removed; only `LASTING` values remain then.
+    `data` have no rows once they are removed; only lasting values remain then.
     """
 
-    def __init__(self, data: Observations, fit: Fit, known: Mapping[str, Any]) -> None:
+    def __init__(self, data: Observations, fit: Fit, kept: Mapping[str, Any]) -> None:
         self._data, self.fit, self.choice = data, fit, fit.choice
         self.varying, self.nobs = data.varying, len(data.times)
         self.params = np.where(self.varying, fit.paths.mean(axis=1), fit.paths[:, 0])
+        self.kept = dict(kept)
         #: Constancy tables by their options, which summaries and plots share.
-        self.tables: dict[str, Array] = {}
+        self.tables: dict[str, Array] = self.kept.setdefault("tables", {})
         self._bands: dict[tuple[int, Seed], Bands] = {}
-        vars(self).update(known)
 
     @classmethod
     def of(
-        cls, data: Observations, choice: Choice, regression: PartialRegression, **known: Any
+        cls, data: Observations, choice: Choice, regression: PartialRegression
     ) -> "Analysis":
         """Estimate the paths."""
-        return cls(
-            data, Fit(choice, *regression.estimate(data.y)), known | {"regression": regression}
-        )
+        analysis = cls(data, Fit(choice, *regression.estimate(data.y)), {})
+        analysis.regression = regression
+        return analysis
 
     @property
     def data(self) -> Observations:
@@ -102,21 +92,13 @@ class Analysis:
             raise DataError(REMOVED)
         return self._data
 
-    @property
-    def lasting(self) -> dict[str, Any]:
-        """Those of the `LASTING` values that are known."""
-        return {name: vars(self)[name] for name in LASTING if name in vars(self)}
-
-    def lightened(self, with_data: bool = True) -> "Analysis":
-        """Drop the working arrays, which are rebuilt when next needed, and perhaps the data."""
-        data = self._data
-        if not with_data:
-            data = replace(data, y=np.empty(0), x=data.x[:, :0].copy(), weights=None)
-        return Analysis(data, self.fit, self.lasting)
+    def lightened(self, data: Observations | None = None) -> "Analysis":
+        """Drop the working arrays, which are rebuilt when needed, and perhaps take no rows."""
+        return Analysis(data or self._data, self.fit, self.kept)
 
     def complete(self) -> None:
-        """Work out all the `LASTING` values that the data allow."""
-        for name in LASTING:
+        """Work out all the lasting values that the data allow."""
+        for name in _LASTING.split():
             with suppress(TVCoefError):
                 getattr(self, name)
 
@@ -132,7 +114,8 @@ class Analysis:
             raise TVCoefError(KERNEL_ONLY)
         return self.choice
 
-    @cached_property
+    @property
+    @lasting
     def edf(self) -> Array:
         """The degrees of freedom of each column."""
         return self.regression.edf
@@ -150,14 +133,16 @@ class Analysis:
         layout = self.kernel.layout(self.data)
         return GCV(layout, self.data, finer_pilot(layout, self.data))
 
-    @cached_property
+    @property
+    @lasting
     def goodness(self) -> Goodness:
         """How well the model fits."""
         residuals = self.data.y - np.einsum("jt,jt->t", self.data.x, self.fit.paths)
         trace = float(self.regression.leverage.sum())
         return Goodness(float(residuals @ residuals), self.data.total_squares, trace)
 
-    @cached_property
+    @property
+    @lasting
     def gcv(self) -> float:
         """The GCV score at the bandwidth in use."""
         if self.kernel.search:
@@ -167,7 +152,7 @@ class Analysis:
         return self.criterion(self.bandwidth)
 
     @cached_property
-    def fits(self) -> Fits:
+    def comparisons(self) -> Comparisons:
         """The fits that inference rests on, if they leave more than rounding unexplained."""
         ssr, tss, trace = astuple(self.goodness)
         rounding = (1e-13 * np.abs(self.data.y).max()) ** 2 * self.nobs
@@ -177,14 +162,15 @@ class Analysis:
                 "inference on. Drop the term that reproduces the response, or widen "
                 "the bandwidth. The paths are available."
             )
-        return Fits(self.data, self.choice, self.regression)
+        return Comparisons(self.data, self.choice, self.regression)
 
     @property
     def errors(self) -> ErrorModel:
         """The error model behind standard errors, bands and predictions."""
-        return self.fits.for_constants.errors
+        return self.comparisons.for_constants.errors
 
-    @cached_property
+    @property
+    @lasting
     def covariance(self) -> Array:
         """The covariance of `params`, from their exact weights and the error model."""
         weights = self.regression.param_weights()
@@ -197,34 +183,35 @@ class Analysis:
     @cached_property
     def process(self) -> Process | None:
         """The process behind the fit, if lags of the response are among the columns."""
-        feedback = self.fits.feedback
-        return None if feedback is None else Process.behind(feedback, self.regression)
+        feedback, declared = self.comparisons.feedback, self.comparisons.unrestricted
+        return None if feedback is None else Process.behind(feedback, [declared.equation])
 
-    @cached_property
+    @property
+    @lasting
     def bias(self) -> Array:
         """The bias of `params` that comes from lags of the response."""
-        return (
-            np.zeros(len(self.params))
-            if self.process is None
-            else self.process.bias.mean(axis=1)
-        )
+        process = self.process
+        return np.zeros(len(self.params)) if process is None else process.bias[0].mean(axis=1)
 
-    @cached_property
+    @property
+    @lasting
     def cautions(self) -> dict[str, Mask]:
         """The columns to which each caution of the summary applies."""
-        return find_cautions(self.fits, self.fit.paths)
+        return find_cautions(self.comparisons, self.fit.paths)
 
     def intervals(self, alpha: float) -> Array:
         """Give the (p, 2) confidence intervals for `params`."""
         half = -ndtri(alpha / 2) * np.sqrt(self.covariance.diagonal())
         return (self.params - self.bias)[:, None] + np.column_stack([-half, half])
 
-    @cached_property
+    @property
+    @lasting
     def uncertainty(self) -> Uncertainty:
         """What intervals for predictions need."""
-        return Uncertainty.of(self.regression, self.errors, self.fits.declared.residuals)
+        return Uncertainty.of(self.regression, self.errors, self.comparisons.declared.residuals)
 
-    @cached_property
+    @property
+    @lasting
     def persistence(self) -> float:
         """The sum of the coefficients of the errors' autoregression."""
         return self.errors.dynamics.persistence
@@ -243,22 +230,22 @@ class Analysis:
     @cached_property
     def wald(self) -> WaldTests:
         """The paper's tests."""
-        return WaldTests(self.fits, self.kernel, self.criterion if self.kernel.search else None)
+        return WaldTests(
+            self.comparisons, self.kernel, self.criterion if self.kernel.search else None
+        )
 
     def tests(self, testing: Testing) -> WaldTests | ScoreTests:
         """Give the tests of the statistic that is asked for."""
         if testing.under(self.choice.name).statistic == "score":
-            return ScoreTests(self.fits)
+            return ScoreTests(self.comparisons)
         return self._calmed if is_our_recipe(testing, self.kernel) else self.wald
 
     @cached_property
     def _calmed(self) -> WaldTests:
-        fits = self.fits.calmed
-        return (
-            self.wald
-            if fits is self.fits
-            else WaldTests(fits, self.kernel, self.wald.criterion)
-        )
+        calmed = self.comparisons.calmed
+        if calmed is self.comparisons:
+            return self.wald
+        return WaldTests(calmed, self.kernel, self.wald.criterion)
 
     def regenerates(self, testing: Testing) -> bool:
         """Tell whether the draws of a test regenerate the response."""
@@ -308,6 +295,5 @@ class Analysis:
 
     def paths_at(self, at: Array) -> Array:
         """Estimate the (varying, targets) paths at sorted times between the rows."""
-        return self.regression.second_stage(self.data.y, self.params[~self.varying], at)[0][
-            :, 0
-        ]
+        constants = self.params[~self.varying]
+        return self.regression.second_stage(self.data.y, constants, at).level[:, 0]

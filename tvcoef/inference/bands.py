@@ -8,18 +8,15 @@ import numpy as np
 
 from tvcoef._random import stream
 from tvcoef._typing import Array, Seed
-from tvcoef.dependence.error_model import ErrorModel
+from tvcoef.dependence.errors import Errors
 from tvcoef.inference.calibration import critical_value
 from tvcoef.inference.regeneration import DOUBT, Process
 from tvcoef.inference.resampling import PathErrors, resampler
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.partial import PartialRegression
-from tvcoef.smoothing.rank import whitener
 
 _MIN_SCALE_DRAWS = 500
 _POINTWISE_DRAWS = 5000
-_REFITS = 32
-_REFIT_VALUES = 400_000
 
 
 def scale_draws(draws: int) -> int:
@@ -33,7 +30,7 @@ class BandErrors:
     def __init__(
         self,
         regression: PartialRegression,
-        errors: ErrorModel,
+        errors: Errors,
         y: Array,
         process: Process | None,
         rng: Seed,
@@ -52,7 +49,7 @@ class BandErrors:
         )
         self.centre[~varying], self._bias = constants, None
         if process is not None:
-            self._bias = process.band_bias(grid), process.bias[~varying, :1]
+            self._bias = process.band_bias(grid), process.bias[0, ~varying, :1]
             self.centre[varying] -= grid.interpolate(self._bias[0], regression.times)
             self.centre[~varying] -= self._bias[1]
 
@@ -71,7 +68,7 @@ class BandErrors:
 
     def scale_noise(self) -> Array:
         """Draw (varying, refits, nodes) ratios of an estimated scale to the true one."""
-        noise = _scale_noise(self.regression, self.errors, self.grid, self.rng)
+        noise = self.errors.scale_noise(self.regression.smoother.x, self.grid.times, self.rng)
         return np.broadcast_to(noise, (self.regression.varying.sum(), *noise.shape[1:]))
 
 
@@ -120,30 +117,3 @@ def thinned(ratios: Array) -> Array:
     """Pool each draw's ratios over at most about 100 nodes."""
     step = max(ratios.shape[-1] // 100, 1)
     return ratios[..., ::step].reshape(len(ratios), -1)
-
-
-def _scale_noise(
-    regression: PartialRegression,
-    errors: ErrorModel,
-    grid: Grid,
-    rng: np.random.Generator,
-) -> Array:
-    """Draw the noise of the scale.
-
-    The scale is uncertain through the smoothed innovation variance and through
-    the autoregression's coefficients. Ratios come in reciprocal pairs.
-    """
-    count = min(max(_REFIT_VALUES // regression.nobs, 1), _REFITS)
-    smooth, volatility = errors.smoothed, errors.volatility
-    excess = (errors.shocks / smooth.shocks) ** 2 - 1
-    noise = excess * rng.standard_normal((count, regression.nobs))
-    log_variance = volatility.mean(noise)[None]
-    if errors.dynamics.order:
-        basis = whitener(regression.smoother.x)
-        weights = basis.T @ (basis @ regression.smoother.x)
-
-        slopes = smooth.variance_doubt(lambda e: volatility.mean(e.loadings(weights) ** 2))
-        shifts = rng.standard_normal((count, len(slopes)))
-        log_variance = log_variance + np.einsum("rd,djt->jrt", shifts, slopes)
-    half = volatility.grid.interpolate(np.clip(log_variance / 2, -1, 1), grid.times)
-    return np.exp(np.concatenate([half, -half], axis=1))

@@ -7,7 +7,8 @@ from scipy.special import ndtr
 
 from tvcoef._random import signs, stream
 from tvcoef._typing import Array
-from tvcoef.dependence.error_model import ErrorModel, Volatility
+from tvcoef.dependence.errors import Errors
+from tvcoef.dependence.volatility import Volatility
 from tvcoef.inference.resampling import PathErrors, resampler
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.partial import PartialRegression
@@ -32,12 +33,12 @@ class Uncertainty:
 
     @classmethod
     def of(
-        cls, regression: PartialRegression, errors: ErrorModel, residuals: Array
+        cls, regression: PartialRegression, errors: Errors, residuals: Array
     ) -> "Uncertainty":
         """Work it out from the error model; fixed draws keep it a function of the data."""
         grid = Grid.coarse(regression.times, regression.bandwidth)
         inflated = residuals / np.sqrt(1 - np.clip(regression.leverage, 0, 0.5))
-        scale = np.sqrt(errors.volatility(inflated**2))
+        scale = np.sqrt(Volatility(regression.times, regression.kernel)(inflated**2))
         covariances = _covariances(regression, errors, grid)
         return cls(grid.times, covariances, scale[grid.rows], _quantiles(inflated / scale))
 
@@ -120,7 +121,7 @@ def _quantiles(shocks: Array) -> Array:
     return np.sort(shocks)[(2 * np.arange(count) + 1) * len(shocks) // (2 * count)]
 
 
-def _covariances(regression: PartialRegression, errors: ErrorModel, grid: Grid) -> Array:
+def _covariances(regression: PartialRegression, errors: Errors, grid: Grid) -> Array:
     """Give the (nodes, p, p) covariance of all coefficients."""
     varying, nodes = regression.varying, len(grid.times)
     if not varying.any():

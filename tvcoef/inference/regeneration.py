@@ -4,22 +4,21 @@ A path that can follow the level of the response takes persistence from its lags
 (Hurwicz 1950). Draws on a fixed design cannot show that.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from tvcoef._progress import track
-from tvcoef._random import signs, stream
-from tvcoef._typing import Array, Mask
-from tvcoef.dependence.error_model import ErrorModel
+from tvcoef._random import stream
+from tvcoef._typing import Array
+from tvcoef.dependence.errors import Errors, Independent
 from tvcoef.dependence.feedback import Feedback
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.partial import PartialRegression
 from tvcoef.smoothing.running import slabs
 
-#: In a longer series the bias is too small to be worth simulating.
-MAX_ROWS = 50_000
 #: The correction is itself uncertain, by about this share of its size.
 DOUBT = 0.5
 _BIAS_VALUES = 20_000
@@ -32,19 +31,31 @@ def regenerated_draws(draws: int) -> int:
     return min(draws, max(draws // 4, _FEWEST_DRAWS))
 
 
+class Equation(NamedTuple):
+    """A `regression` on `matrix` times the design, of what `known` coefficients leave."""
+
+    regression: PartialRegression
+    matrix: Array
+    known: Array
+
+    def bias(self, x: Array, errors: Array) -> Array:
+        """Give the mean (p, n) paths of (draws, n) errors, each on its own design."""
+        regression = self.regression
+        grid = Grid.coarse(regression.times, regression.bandwidth)
+        found = regression.refit(np.tensordot(self.matrix, x, 1), errors, grid)[0]
+        return self.matrix.T @ grid.interpolate(found.mean(axis=1), regression.times)
+
+
 @dataclass(frozen=True)
 class Process:
-    """A model that can be run forward: `paths` of all the columns of `feedback`.
+    """Equations that can be run forward, with (equations, p, n) `paths`.
 
-    `regression` fits the columns in `fitted`; the others have the known
-    coefficients `offset`. Its paths exceed those of the process by `bias`, on
-    average over the draws `x` and `errors`.
+    The paths that are fitted exceed those by `bias`, on average over the draws of the
+    design `x` and of the (equations, draws, n) `errors`.
     """
 
     feedback: Feedback
-    regression: PartialRegression
-    fitted: Mask
-    offset: Array
+    equations: Sequence[Equation]
     paths: Array
     bias: Array
     x: Array
@@ -52,57 +63,49 @@ class Process:
 
     @classmethod
     def behind(
-        cls,
-        feedback: Feedback,
-        regression: PartialRegression,
-        fitted: Mask | None = None,
-        offset: Array | None = None,
-        rounds: int = 3,
+        cls, feedback: Feedback, equations: Sequence[Equation], rounds: int = 3
     ) -> "Process":
-        """Find the process whose fits are, on average, the fit of the data."""
-        fitted = np.ones(len(feedback.x), dtype=bool) if fitted is None else fitted
-        offset = np.zeros(len(fitted)) if offset is None else offset
-        y, nobs = feedback.y[0] - offset @ feedback.x, regression.nobs
-        estimated = np.repeat(offset[:, None], nobs, axis=1)
-        estimated[fitted] = regression.estimate(y).paths
-        sizes = regression.residuals(y[None]) / np.sqrt(
-            1 - np.clip(regression.leverage, 0, 0.5)
-        )
+        """Find the process whose fits are, on average, the fits of the data."""
+        fits, models = [], []
+        for (regression, matrix, known), response in zip(equations, feedback.y, strict=True):
+            y = response - known @ feedback.x
+            fits.append(matrix.T @ regression.estimate(y).paths + known[:, None])
+            kept = 1 - np.clip(regression.leverage, 0, 0.5)
+            models.append(Independent(regression.residuals(y[None])[0] / np.sqrt(kept)))
         # Errors of opposite signs cancel all of the noise that is not the bias.
-        errors = sizes * signs(
-            stream(), (int(np.clip(_BIAS_VALUES // nobs, 8, 16 * rounds)), nobs)
-        )
-        errors, bias = np.vstack([errors, -errors]), np.zeros(estimated.shape)
-        grid = Grid.coarse(regression.times, regression.bandwidth)
+        pairs = int(np.clip(_BIAS_VALUES // models[0].sources, 8, 16 * rounds))
+        noise = models[0].noise(pairs, stream())
+        errors = np.array([own.simulate(np.vstack([noise, -noise])) for own in models])
+        estimated, bias = np.array(fits), np.zeros(np.shape(fits))
         for _ in range(rounds):
-            x = tamed(feedback, estimated[None], bias[None], errors[None])[1]
-            found = regression.refit(x[fitted], errors, grid)[0].mean(axis=1)
-            bias[fitted] = grid.interpolate(found, regression.times)
-        paths, x = tamed(feedback, estimated[None], bias[None], errors[None])
-        return cls(feedback, regression, fitted, offset, paths[0], bias, x, errors)
+            x = _tamed(feedback, estimated, bias, errors)[1]
+            bias = np.array([own.bias(x, e) for own, e in zip(equations, errors, strict=True)])
+        paths, x = _tamed(feedback, estimated, bias, errors)
+        return cls(feedback, equations, paths, bias, x, errors)
 
     def batches(
-        self, errors: ErrorModel, draws: int, rng: np.random.Generator
+        self, errors: Sequence[Errors], draws: int, rng: np.random.Generator
     ) -> Iterator[tuple[Array, Array]]:
-        """Yield (p, draws, n) designs with their (draws, n) responses."""
-        nobs = self.regression.nobs
+        """Yield (p, draws, n) designs with their (equations, draws, n) responses."""
         size = max(_BATCH_VALUES // self.feedback.x.size, 1)
         for part in track(list(slabs(0, draws, size)), "Regenerating"):
-            drawn = errors.simulate(signs(rng, (part.stop - part.start, nobs)))
-            x, y = self.feedback.regenerate(self.paths[None], drawn[None])
-            yield x, y[0]
+            noise = errors[0].noise(part.stop - part.start, rng)
+            drawn = np.array([own.simulate(noise) for own in errors])
+            yield self.feedback.regenerate(self.paths, drawn)
 
     def widening(self, weights: Array) -> Array:
-        """Give how much more each average path scatters than its (p, n) weights imply."""
-        grid = Grid.coarse(self.regression.times, self.regression.bandwidth)
-        drawn = self.regression.refit(self.x, self.errors, grid)[0] @ grid.shares
-        return np.maximum(drawn.std(axis=1) / (weights @ self.errors.T).std(axis=1), 1)
+        """Give how much more the first equation's averages scatter than `weights` imply."""
+        regression, errors = self.equations[0].regression, self.errors[0]
+        grid = Grid.coarse(regression.times, regression.bandwidth)
+        drawn = regression.refit(self.x, errors, grid)[0] @ grid.shares
+        return np.maximum(drawn.std(axis=1) / (weights @ errors.T).std(axis=1), 1)
 
     def band_bias(self, grid: Grid) -> Array:
-        """Give the (varying, nodes) bias of the centre of the bands."""
-        regression, varying = self.regression, self.regression.varying
-        constants = regression.refit(self.x, self.errors, grid)[0][~varying, :, 0]
-        rest = self.errors - np.einsum("ck,ckt->kt", constants, self.x[~varying])
+        """Give the (varying, nodes) bias of the centre of the first equation's bands."""
+        regression, errors = self.equations[0].regression, self.errors[0]
+        varying = regression.varying
+        constants = regression.refit(self.x, errors, grid)[0][~varying, :, 0]
+        rest = errors - np.einsum("ck,ckt->kt", constants, self.x[~varying])
         parts = [
             multiple * smoother.refit(self.x[varying], rest[None], grid.times)
             for multiple, smoother in regression.smoother.debiased()
@@ -110,7 +113,7 @@ class Process:
         return np.sum(parts, axis=0)[:, 0].mean(axis=1)
 
 
-def tamed(
+def _tamed(
     feedback: Feedback, estimated: Array, bias: Array, errors: Array
 ) -> tuple[Array, Array]:
     """Correct (equations, p, n) paths and run them forward, holding back if they explode."""

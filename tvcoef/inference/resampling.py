@@ -12,17 +12,16 @@ from itertools import pairwise
 
 import numpy as np
 
+from tvcoef import _switches
 from tvcoef._progress import track
-from tvcoef._random import signs
 from tvcoef._typing import Array
-from tvcoef.dependence.error_model import ErrorModel
+from tvcoef.dependence.errors import Errors
 from tvcoef.smoothing.partial import PartialRegression
 from tvcoef.smoothing.running import slabs
 from tvcoef.smoothing.smoother import Batch, Smoother
 from tvcoef.smoothing.windows import run_edges
 
 BINS_PER_BANDWIDTH = 50
-MAX_DIRECT_ROWS = 2500
 #: Binning needs half a window to be long beside the memory of the errors.
 MIN_BINNED_WINDOW = 250
 _BATCH_VALUES = 1_500_000
@@ -31,12 +30,11 @@ _BATCH_VALUES = 1_500_000
 class Resampler(ABC):
     """Draws what the estimator needs of simulated errors, in batches.
 
-    Innovations are multiplied by normals, or by random `signs`. Signs keep the
-    tails of the errors as they are, which a self-normalised statistic needs.
+    The sources of the errors are normal, or random `signs`.
     """
 
     def __init__(
-        self, regression: PartialRegression, errors: ErrorModel, signs: bool = False
+        self, regression: PartialRegression, errors: Errors, signs: bool = False
     ) -> None:
         self.regression, self.errors, self.signs = regression, errors, signs
         self.z: Array = np.empty((0, regression.nobs))
@@ -65,9 +63,7 @@ class DirectResampler(Resampler):
         return self.regression.nobs
 
     def _draw(self, count: int, rng: np.random.Generator) -> Batch:
-        shape = (count, self._length)
-        noise = signs(rng, shape) if self.signs else rng.standard_normal(shape)
-        errors = self.errors.simulate(noise)
+        errors = self.errors.draw(count, rng, normal=not self.signs)
         constants = self.regression.constant_weights @ errors.T
         return Batch(self.regression.times, self.z[:, None] * errors, constants, errors)
 
@@ -104,14 +100,16 @@ class BinnedResampler(Resampler):
 def is_long(regression: PartialRegression) -> bool:
     """Tell whether draws are made by bins."""
     window = regression.nobs * regression.bandwidth
-    return regression.nobs > MAX_DIRECT_ROWS and window >= MIN_BINNED_WINDOW
+    return regression.nobs > _switches.DIRECT and window >= MIN_BINNED_WINDOW
 
 
-def resampler(
-    regression: PartialRegression, errors: ErrorModel, signs: bool = False
-) -> Resampler:
+def resampler(regression: PartialRegression, errors: Errors, signs: bool = False) -> Resampler:
     """Choose the route that suits the length of the series."""
-    route = BinnedResampler if is_long(regression) else DirectResampler
+    route = (
+        BinnedResampler
+        if is_long(regression) and errors.sources == regression.nobs
+        else DirectResampler
+    )
     return route(regression, errors, signs)
 
 

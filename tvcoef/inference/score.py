@@ -9,17 +9,18 @@ from functools import cached_property
 
 import numpy as np
 
-from tvcoef._random import signs, stream
+from tvcoef import _switches
+from tvcoef._random import stream
 from tvcoef._typing import Array, Mask
 from tvcoef.dependence.error_model import ErrorModel
+from tvcoef.dependence.errors import Errors
 from tvcoef.dependence.weighting import ErrorWeighting
 from tvcoef.inference.calibration import Outcome, critical_value
+from tvcoef.inference.comparisons import Comparisons, Null
 from tvcoef.inference.evidence import Evidence
-from tvcoef.inference.fits import Fits, Null
 from tvcoef.inference.options import Testing
 from tvcoef.inference.power import Change, cycle, size_with_power
 from tvcoef.inference.regeneration import regenerated_draws
-from tvcoef.inference.resampling import MAX_DIRECT_ROWS
 from tvcoef.inference.statistic import involved
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.observations import centred
@@ -33,8 +34,6 @@ COSINES = 16
 _MOST_SCORES = 400
 #: A constant term with more columns is not set free just to estimate the errors.
 _MOST_FREED = 3
-#: A column needs this many rows away from its usual value to show a change.
-_FEWEST_ROWS = 5
 _BATCH_VALUES = 2_000_000
 
 
@@ -42,8 +41,7 @@ _BATCH_VALUES = 2_000_000
 class Scores:
     """Sums of residuals under a `null` against the tested `columns` times `cosines`.
 
-    `free` is a fit in which a change would not pass for dependence of the errors,
-    whose model comes from it unless one is `given`.
+    `free` is a fit in which a change would not pass for dependence of the errors.
     """
 
     null: Null
@@ -53,7 +51,6 @@ class Scores:
     dummies: Mask
     cosines: Array
     orders: Array
-    given: ErrorModel | None = None
 
     @cached_property
     def weights(self) -> Array:
@@ -63,10 +60,8 @@ class Scores:
             whitener(self.weighting.whiten(regression.x)) if len(regression.x) else np.eye(0)
         )
         x = basis @ regression.x / np.sqrt(regression.nobs)
-        weighed, weights = (
-            self.weighting.weigh(x),
-            np.empty((len(self.columns), *self.cosines.shape)),
-        )
+        weighed = self.weighting.weigh(x)
+        weights = np.empty((len(self.columns), *self.cosines.shape))
         for own, column in zip(weights, self.columns, strict=True):
             probes = self.weighting.weigh(column * self.cosines)
             own[:] = regression.residuals_transposed(probes - probes @ x.T @ weighed)
@@ -79,23 +74,26 @@ class Scores:
         The free fit may have followed an outlier, and the null's holds any real change.
         """
         evidence = self.null.evidence
-        return self.given or self.free.errors.with_shocks_of(
-            evidence.regression, evidence.residuals
-        )
+        return self.free.errors.with_shocks_of(evidence.regression, evidence.residuals)
+
+    def loadings(self, errors: Errors) -> Array:
+        """Give the loadings of the scores on the sources of some errors."""
+        loadings = np.empty((len(self.weights), errors.sources))
+        for part in slabs(0, len(loadings), len(self.orders)):
+            loadings[part] = errors.loadings(self.weights[part])
+        return loadings
 
     @cached_property
-    def loadings(self) -> tuple[Array, Array]:
-        """The loadings of the scores on the innovations, and on what other paths leak."""
-        loadings = np.empty(self.weights.shape)
-        for part in slabs(0, len(loadings), len(self.orders)):
-            loadings[part] = self.errors.loadings(self.weights[part])
-        return loadings, self.null.evidence.regression.leakage(self.weights)
+    def leaked(self) -> Array:
+        """The covariance of what other paths leak into the scores."""
+        leakage = self.null.evidence.regression.leakage(self.weights)
+        return leakage @ leakage.T
 
     @cached_property
     def covariance(self) -> Array:
         """The covariance of the scores under the null."""
-        noise, leaked = self.loadings
-        return noise @ noise.T + leaked @ leaked.T
+        noise = self.loadings(self.errors)
+        return noise @ noise.T + self.leaked
 
     @cached_property
     def _views(self) -> list[tuple[Array, Array, Array]]:
@@ -156,24 +154,17 @@ class Scores:
         )
         return (columns * weighed @ self.cosines.T).swapaxes(0, 1).reshape(len(residuals), -1)
 
-    def draw(self, draws: int, rng: np.random.Generator) -> Array:
+    def draw(self, draws: int, rng: np.random.Generator, errors: Errors | None = None) -> Array:
         """Draw the scores on a fixed design, allowing for an uncertain autoregression."""
-        (noise, leaked), size = self.loadings, len(self.weights)
-        if noise.shape[1] > MAX_DIRECT_ROWS:
-            values, vectors = np.linalg.eigh(self.covariance)
-            drawn = rng.standard_normal((draws, size)) @ (
-                vectors * np.sqrt(np.abs(values)) @ vectors.T
-            )
-        else:
-            parts = slabs(0, draws, _BATCH_VALUES // noise.shape[1])
-            drawn = np.vstack(
-                [signs(rng, (p.stop - p.start, noise.shape[1])) @ noise.T for p in parts]
-            )
-            values, vectors = np.linalg.eigh(leaked @ leaked.T)
-            drawn += rng.standard_normal((draws, size)) @ (
-                vectors * np.sqrt(np.abs(values)) @ vectors.T
-            )
-        return drawn * self.doubt(draws, rng)
+        errors = errors or self.errors
+        if errors.sources > _switches.DIRECT:
+            return _normals(self.covariance, draws, rng) * self.doubt(draws, rng)
+        loadings, parts = (
+            self.loadings(errors),
+            slabs(0, draws, _BATCH_VALUES // errors.sources),
+        )
+        drawn = np.vstack([errors.noise(p.stop - p.start, rng) @ loadings.T for p in parts])
+        return (drawn + _normals(self.leaked, draws, rng)) * self.doubt(draws, rng)
 
     def doubt(self, draws: int, rng: np.random.Generator) -> Array:
         """Draw (draws, 1) ratios of the scores' true deviation to the estimated one."""
@@ -181,18 +172,21 @@ class Scores:
         return np.exp(self.errors.deviation_doubt(slowest) * rng.standard_normal((draws, 1)))
 
 
+def _normals(covariance: Array, draws: int, rng: np.random.Generator) -> Array:
+    values, vectors = np.linalg.eigh(covariance)
+    root = vectors * np.sqrt(np.abs(values)) @ vectors.T
+    return rng.standard_normal((draws, len(root))) @ root
+
+
 class ScoreTests:
     """Tests of A beta(t) = a by the scores."""
 
-    def __init__(self, fits: Fits) -> None:
-        self.fits = fits
+    def __init__(self, comparisons: Comparisons) -> None:
+        self.comparisons = comparisons
 
     def can_test(self, rows: Array) -> bool:
         """Tell whether each column has enough rows to show a change; a pulse has not."""
-        data = self.fits.data
-        x = data.unweighted[involved(rows)]
-        away = np.count_nonzero(x - np.median(x, axis=1, keepdims=True), axis=1)
-        return bool(((away == 0) | (away >= _FEWEST_ROWS)).all())
+        return not (self.comparisons.data.structure.pulses & involved(rows)).any()
 
     def outcomes(
         self, questions: Sequence[tuple[Array, Array | None]], testing: Testing
@@ -217,10 +211,10 @@ class ScoreTests:
 
     def scores(self, rows: Array, value: Array | None) -> Scores:
         """Set up the scores of A beta(t) = a. Given an a, the constant is tested too."""
-        fits, data = self.fits, self.fits.data
-        null, wider = fits.null(rows, value), data.varying | involved(rows)
-        is_freed = (wider & ~data.varying).sum() <= _MOST_FREED and fits.can_vary(wider)
-        free = fits.with_varying(wider) if is_freed else fits.declared
+        comparisons, data = self.comparisons, self.comparisons.data
+        null, wider = comparisons.null(rows, value), data.varying | involved(rows)
+        is_freed = (wider & ~data.varying).sum() <= _MOST_FREED and comparisons.can_vary(wider)
+        free = comparisons.with_varying(wider) if is_freed else comparisons.declared
         # A season needs as many cosines as the free fit has found it to have.
         found = round(1.5 / free.regression.bandwidth) if len(rows) == 1 else 0
         count = max(min(max(COSINES, found), len(data.y) // 4, _MOST_SCORES // len(rows)), 3)
@@ -237,21 +231,21 @@ class ScoreTests:
             free,
             weighting,
             columns,
-            null.matrix[null.tested] @ (data.levels == 2) != 0,
+            null.matrix[null.tested] @ data.structure.dummies != 0,
             waves(cells(data.times), count)[orders],
             1.0 * orders,
         )
 
     def _columns(self, null: Null, x: Array) -> Array:
         """Give the tested columns of a (p, ..., n) design, centred if the null allows."""
-        intercept, rows = self.fits.data.intercept, null.matrix[null.tested]
+        intercept, rows = self.comparisons.data.intercept, null.matrix[null.tested]
         if intercept is not None and (not rows[:, intercept].any() or null.fitted.all()):
             x = centred(x, intercept, np.ones(len(x), dtype=bool))
         return np.tensordot(rows, x, 1)
 
     def _outcome(self, scores: Scores, testing: Testing) -> Outcome:
         rng = stream(testing.rng)
-        if self.fits.regenerates:
+        if self.comparisons.regenerates:
             drawn = self._regenerated(scores, regenerated_draws(testing.draws), rng)
         else:
             drawn = scores.draw(testing.draws, rng)
@@ -270,10 +264,8 @@ class ScoreTests:
             return np.linalg.cholesky(white @ white.swapaxes(1, 2))
 
         recoded, columns = np.tensordot(null.matrix, x, 1), self._columns(null, x)
-        rest, grid = (
-            y - np.tensordot(null.offset, recoded, 1),
-            Grid.coarse(regression.times, regression.bandwidth),
-        )
+        rest = y - np.tensordot(null.offset, recoded, 1)
+        grid = Grid.coarse(regression.times, regression.bandwidth)
         residuals = regression.refit(recoded[null.fitted], rest, grid)[1]
         drawn = scores.of(recoded[null.fitted], columns, residuals).reshape(
             len(y), len(columns), -1
@@ -282,13 +274,12 @@ class ScoreTests:
         return (own @ np.linalg.solve(root(columns, residuals), drawn)).reshape(len(y), -1)
 
     def _regenerated(self, scores: Scores, draws: int, rng: np.random.Generator) -> Array:
-        back = np.linalg.inv(scores.null.matrix)
-        batches = self.fits.process(scores.null).batches(scores.errors, draws, rng)
-        parts = [self.redrawn(scores, np.tensordot(back, x, 1), y) for x, y in batches]
+        batches = self.comparisons.process(scores.null).batches([scores.errors], draws, rng)
+        parts = [self.redrawn(scores, x, y) for x, (y,) in batches]
         return np.vstack(parts) * scores.doubt(draws, rng)
 
     def _signal(self, rows: Array, change: Change) -> Array:
-        data = self.fits.data
+        data = self.comparisons.data
         x = data.centred(~data.varying).x
         return (rows @ x * change(data.times)).sum(axis=0)
 

@@ -11,8 +11,8 @@ from tvcoef._typing import Array, Seed
 from tvcoef.dependence.prewhitened import Prewhitened
 from tvcoef.exceptions import CovarianceWarning
 from tvcoef.inference.calibration import CALIBRATIONS, Outcome, second_look
+from tvcoef.inference.comparisons import Comparisons
 from tvcoef.inference.evidence import Evidence, WaldEvidence
-from tvcoef.inference.fits import Fits
 from tvcoef.inference.options import Testing, checked_weight
 from tvcoef.inference.power import (
     Change,
@@ -38,13 +38,15 @@ def is_our_recipe(testing: Testing, choice: KernelChoice) -> bool:
 class WaldTests:
     """Tests of A beta(t) = a by Delta_n. The columns of A must be able to vary."""
 
-    def __init__(self, fits: Fits, choice: KernelChoice, criterion: GCV | None) -> None:
-        self.fits, self.choice, self.criterion = fits, choice, criterion
+    def __init__(
+        self, comparisons: Comparisons, choice: KernelChoice, criterion: GCV | None
+    ) -> None:
+        self.comparisons, self.choice, self.criterion = comparisons, choice, criterion
         self._known: dict[int, WaldEvidence] = {}
 
     def can_test(self, rows: Array) -> bool:
         """Tell whether the columns of A can vary."""
-        return self.fits.can_vary(self.fits.tested | involved(rows))
+        return self.comparisons.can_vary(self.comparisons.tested | involved(rows))
 
     def outcomes(
         self, questions: Sequence[tuple[Array, Array | None]], testing: Testing
@@ -91,7 +93,9 @@ class WaldTests:
     ) -> tuple[WaldEvidence, Hypothesis]:
         """Find the fit in which the columns of A vary, and put the hypothesis to it."""
         is_plain = value is None and picks_columns(rows)
-        base = self.fits.with_varying(self.fits.tested | involved(rows), centre=is_plain)
+        base = self.comparisons.with_varying(
+            self.comparisons.tested | involved(rows), centre=is_plain
+        )
         weight = checked_weight(testing.weight, len(rows))
         return self.studentised(base), Hypothesis(
             rows[:, base.regression.varying], value, weight
@@ -103,7 +107,7 @@ class WaldTests:
         warn_of_repairs(evidence)
         observed = [evidence.observed(hypothesis) for hypothesis in hypotheses]
         calibrate = CALIBRATIONS[testing.calibration]
-        if self.fits.regenerates and is_our_recipe(testing, self.choice):
+        if self.comparisons.regenerates and is_our_recipe(testing, self.choice):
             calibrate = self._regenerated
         null = calibrate(evidence, hypotheses, testing.draws, testing.rng)
         if null is None:
@@ -120,22 +124,22 @@ class WaldTests:
         self, evidence: WaldEvidence, hypotheses: Sequence[Hypothesis], draws: int, rng: Seed
     ) -> Array:
         """Recompute the statistic on responses, and so on lags, drawn under each null."""
-        regression, grid, data = evidence.regression, evidence.coarse_grid, self.fits.data
+        regression, grid, data = (
+            evidence.regression,
+            evidence.coarse_grid,
+            self.comparisons.data,
+        )
         varying, covariance, null = regression.varying, evidence.covariance, []
         assert isinstance(covariance, Prewhitened)
         moved = (regression.x != data.x).any(axis=1)
         for hypothesis in hypotheses:
-            under = self.fits.null(
+            under = self.comparisons.null(
                 hypothesis.rows @ np.eye(len(varying))[varying], hypothesis.value
             )
-            errors = evidence.base.errors
             statistic, parts = evidence.statistic(hypothesis, grid), []
-            for x, y in self.fits.process(under).batches(
-                errors, regenerated_draws(draws), stream(rng)
-            ):
-                own = centred(
-                    np.tensordot(np.linalg.inv(under.matrix), x, 1), data.intercept, moved
-                )
+            process, count = self.comparisons.process(under), regenerated_draws(draws)
+            for x, (y,) in process.batches([evidence.base.errors], count, stream(rng)):
+                own = centred(x, data.intercept, moved)
                 paths, residuals = regression.refit(own, y, grid)
                 sandwich = covariance.redrawn_sandwich(
                     own[varying], residuals, grid, hypothesis.rows

@@ -13,12 +13,12 @@ from tvcoef._typing import Array, Mask
 from tvcoef.data.sample import Sample
 from tvcoef.data.time.span import plain_duration
 from tvcoef.dependence.covariance import Tuning
-from tvcoef.dependence.error_model import rule_bandwidth
+from tvcoef.dependence.volatility import rule_bandwidth
 from tvcoef.exceptions import BandwidthWarning, TVCoefError
 from tvcoef.inference.analysis import Analysis
 from tvcoef.inference.evidence import COVARIANCES
 from tvcoef.results.explaining import explaining, smallest_in_words
-from tvcoef.selection.bandwidth import GCV, Search, finer_pilot
+from tvcoef.selection.bandwidth import GCV, Trials, finer_pilot
 from tvcoef.selection.choice import Choice
 from tvcoef.selection.identification import automatic_method
 from tvcoef.selection.kernel import KernelChoice
@@ -160,8 +160,10 @@ def _kernel_fit(sample: Sample, data: Observations, options: Options) -> Analysi
         share, chosen_by, search, kernel, layout.method, options.cov_type, tuning
     )
     with explaining(sample, layout, share):
-        known = {"criterion": criterion} if search else {}
-        return Analysis.of(data, choice, layout.at(share), **known)
+        analysis = Analysis.of(data, choice, layout.at(share))
+    if search:
+        analysis.criterion = criterion
+    return analysis
 
 
 def layout_of(data: Observations, kernel: str, method: Method) -> Layout:
@@ -170,7 +172,7 @@ def layout_of(data: Observations, kernel: str, method: Method) -> Layout:
     return Layout(data.x, data.times, data.varying, chosen, method)
 
 
-def search_bandwidth(sample: Sample, criterion: GCV) -> Search:
+def search_bandwidth(sample: Sample, criterion: GCV) -> Trials:
     """Minimise GCV."""
     with explaining(sample, criterion.layout):
         return criterion.search()

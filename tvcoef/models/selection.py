@@ -11,7 +11,7 @@ from tvcoef._limits import CANDIDATES
 from tvcoef._options import checked, flag, holding_warnings, is_number, probability
 from tvcoef._typing import Mask
 from tvcoef.data.sample import Sample
-from tvcoef.dependence.error_model import rule_bandwidth
+from tvcoef.dependence.volatility import rule_bandwidth
 from tvcoef.exceptions import TVCoefError
 from tvcoef.inference.options import Testing
 from tvcoef.models.estimation import given_bandwidth, layout_of, search_bandwidth

@@ -50,7 +50,9 @@ def local_cov(fit: Fitted) -> LocalCovariance:
     size = len(fit.sample.names)
     LOCAL_CELLS.check(fit.sample.nobs * size**2, "local_cov")
     wald = fit.analysis.wald
-    evidence = wald.studentised(wald.fits.with_varying(wald.fits.tested, centre=False))
+    evidence = wald.studentised(
+        wald.comparisons.with_varying(wald.comparisons.tested, centre=False)
+    )
     free, t = np.flatnonzero(evidence.regression.varying), evidence.regression.times
     if not len(free):
         raise IdentificationError("No coefficient varies here. Put a term in tv().")

@@ -39,7 +39,11 @@ class Fitted:
 
     def lightened(self, sample: Sample) -> "Fitted":
         """Drop the working arrays, and take the same sample or one without data."""
-        return replace(self, sample=sample, analysis=self.analysis.lightened(sample.has_data))
+        return replace(
+            self,
+            sample=sample,
+            analysis=self.analysis.lightened(None if sample.has_data else sample.observations),
+        )
 
     def explaining(self, way_out: str = "") -> AbstractContextManager[None]:
         """Name the columns and dates of a singular fit."""

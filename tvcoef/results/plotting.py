@@ -99,7 +99,7 @@ def plot_diagnostics(
     -------
     matplotlib Figure
     """
-    declared, canvas = fit.analysis.fits.declared, Canvas(ax, fig, figsize)
+    declared, canvas = fit.analysis.comparisons.declared, Canvas(ax, fig, figsize)
     deviation = np.sqrt(declared.errors.volatility(declared.residuals**2))
     return plots.plot_diagnostics(time_axis(fit), declared.residuals, deviation, canvas)
 

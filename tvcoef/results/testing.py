@@ -186,8 +186,8 @@ def test_glr(fit: Fitted, *, draws: int = 1999, rng: Seed = 0) -> HypothesisTest
     HypothesisTest
     """
     draws, rng = checked_draws(draws, rng)
-    fits = fit.analysis.wald.fits
-    regression = fits.with_varying(fits.tested).regression
+    comparisons = fit.analysis.wald.comparisons
+    regression = comparisons.with_varying(comparisons.tested).regression
     if not regression.varying.any():
         raise IdentificationError("No coefficient varies here. Put a term in tv().")
     statistic, null_draws = likelihood_ratio(regression, fit.analysis.data.y, draws, rng)

@@ -16,7 +16,7 @@ from tvcoef.exceptions import TVCoefError
 from tvcoef.inference.options import checked_draws
 from tvcoef.inference.responses import impulse_responses, variance_shares
 from tvcoef.inference.statistic import involved
-from tvcoef.inference.system import LASTING, System
+from tvcoef.inference.system import System
 from tvcoef.reporting.plots import Canvas, PathPanel, plot_paths
 from tvcoef.reporting.tables import Summary
 from tvcoef.results.bands import BAND_KINDS
@@ -374,7 +374,11 @@ class TVVARResults:
         """Forget the data. Paths, the summary, forecasts and responses without bands remain."""
         if self._whole.first.sample.has_data:
             summary_tests(self._whole.system, 1999, 0)
-            known = {name: getattr(self._whole.system, name) for name in LASTING}
+            system = self._whole.system
+            known = {
+                n: getattr(system, n)
+                for n in ("sigma", "sigma_bandwidth", "last_draws", "tests")
+            }
             equations = [forget_data(own) for own in self.equations.values()]
             model = self._model_of([fitted_of(own).sample for own in equations])
             TVVARResults.__init__(self, model, equations, self._model_of, known)

@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from tvcoef._progress import track
-from tvcoef._random import signs, stream
+from tvcoef._random import stream
 from tvcoef._typing import Array, Mask
-from tvcoef.dependence.error_model import ErrorModel, rule_bandwidth
+from tvcoef.dependence.error_model import ErrorModel
+from tvcoef.dependence.errors import Independent
 from tvcoef.dependence.feedback import Feedback
+from tvcoef.dependence.volatility import rule_bandwidth
 from tvcoef.selection.cycles import is_cyclical
 from tvcoef.selection.identification import (
     inflation,
@@ -37,7 +39,7 @@ _REGENERATED_VALUES = 20_000
 
 
 @dataclass(frozen=True)
-class Search:
+class Trials:
     """The bandwidths that were tried, in order, and their GCV scores."""
 
     bandwidths: Array
@@ -101,7 +103,7 @@ class GCV:
             return None
         constant = self.layout.with_varying(np.zeros_like(data.varying)).at(LARGEST)
         paths, residuals = constant.estimate(data.y).paths, constant.residuals(data.y[None])
-        errors = residuals * signs(stream(), (count, len(data.y)))
+        errors = Independent(residuals[0]).draw(count, stream())
         return feedback.regenerate(paths[None], errors[None])[0], errors
 
     def _optimism(self, regression: PartialRegression) -> float | None:
@@ -144,7 +146,7 @@ class GCV:
             self.layout, narrow
         )
 
-    def is_driven_by(self, columns: Mask, search: Search) -> bool:
+    def is_driven_by(self, columns: Mask, search: Trials) -> bool:
         """Tell whether it took these columns to prefer the best to the widest."""
         others = self.layout.varying & ~columns
         if search.edge == "largest" or (others == self.layout.varying).all():
@@ -163,13 +165,13 @@ class GCV:
         count = int(np.log(largest / smallest) / np.log(_STEP)) + 1
         return largest / _STEP ** np.arange(count)[::-1]
 
-    def curve(self) -> Search:
+    def curve(self) -> Trials:
         """Score every candidate."""
         candidates = self.candidates()
         scores = np.array([self(b) for b in track(candidates, "Bandwidth")])
-        return Search(candidates[np.isfinite(scores)], scores[np.isfinite(scores)])
+        return Trials(candidates[np.isfinite(scores)], scores[np.isfinite(scores)])
 
-    def search(self) -> Search:
+    def search(self) -> Trials:
         """Score every fourth candidate, then close in on the best of them."""
         candidates = self.candidates()
         last = len(candidates) - 1
@@ -186,4 +188,4 @@ class GCV:
             candidates[best := min(tried, key=scores.__getitem__)]
         ):
             tried = [i for i in tried if i > best] or tried[-1:]
-        return Search(candidates[tried], np.array([scores[i] for i in tried]))
+        return Trials(candidates[tried], np.array([scores[i] for i in tried]))

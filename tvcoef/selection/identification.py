@@ -4,7 +4,7 @@ import numpy as np
 
 from tvcoef._limits import VARYING
 from tvcoef._typing import Array, Mask
-from tvcoef.dependence.error_model import rule_bandwidth
+from tvcoef.dependence.volatility import rule_bandwidth
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.kernel.regression import Layout, Method
 from tvcoef.smoothing.rank import UnidentifiedError

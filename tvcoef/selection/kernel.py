@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from tvcoef._typing import Mask
 from tvcoef.dependence.covariance import Tuning
-from tvcoef.selection.bandwidth import Search
+from tvcoef.selection.bandwidth import Trials
 from tvcoef.selection.choice import Choice
 from tvcoef.selection.identification import (
     can_average,
@@ -26,7 +26,7 @@ class KernelChoice(Choice):
 
     bandwidth: float
     chosen_by: str
-    search: Search | None
+    search: Trials | None
     kernel: str
     method: Method
     cov_type: str

@@ -21,6 +21,25 @@ _LONGEST_STEP = 1.5
 _PRECISE_GAIN, _ROUGH_GAIN = 1e-6, 0.03
 
 
+class Parameters(NamedTuple):
+    """Each path's log tau and log knee, and the errors' autocorrelation."""
+
+    log_tau: Array
+    log_knee: Array
+    rho: float
+
+    @classmethod
+    def of(cls, vector: Array) -> "Parameters":
+        """Name the parts of a `vector`."""
+        count = len(vector) // 2
+        return cls(vector[:count].copy(), vector[count:-1].copy(), float(vector[-1]))
+
+    @property
+    def vector(self) -> Array:
+        """All in one row, as Newton's method and derivatives take them."""
+        return np.r_[self.log_tau, self.log_knee, self.rho]
+
+
 class Belief(NamedTuple):
     """A weak prior on the parameters: -2 log density is (v - mean)' P (v - mean) + s' v."""
 
@@ -32,7 +51,7 @@ class Belief(NamedTuple):
 class Point(NamedTuple):
     """Parameters with -2 log posterior, its derivatives, and the fit that they give."""
 
-    theta: Array
+    at: Parameters
     value: float
     gradient: Array
     hessian: Array
@@ -41,15 +60,14 @@ class Point(NamedTuple):
     kept: Array
 
 
-def log_variances(theta: Array, owner: Indices, order: Indices) -> tuple[Array, Array, Array]:
+def log_variances(at: Parameters, owner: Indices, order: Indices) -> tuple[Array, Array, Array]:
     """Give the log prior variance of cosines, its Jacobian, and its curvature in the knee."""
-    count = len(theta) // 2
-    square = np.exp(2 * theta[count + owner])
+    count, square = len(at.log_tau), np.exp(2 * at.log_knee[owner])
     first, own = square / (square + 1), square / (square + order**2)
-    jacobian, rows = np.zeros((len(owner), len(theta))), np.arange(len(owner))
+    jacobian, rows = np.zeros((len(owner), 2 * count + 1)), np.arange(len(owner))
     jacobian[rows, owner], jacobian[rows, count + owner] = 2, 4 * (first - own)
     curvature = 8 * (first * (1 - first) - own * (1 - own))
-    return 2 * theta[owner] + 2 * np.log(own / first), jacobian, curvature
+    return 2 * at.log_tau[owner] + 2 * np.log(own / first), jacobian, curvature
 
 
 @dataclass
@@ -69,14 +87,14 @@ class Likelihood:
         self.spare = len(design.phase) - len(design.x) + 1
         self.grams = [design.gram] if not self.correlated else _quadratic(design)
 
-    def maximise(self, start: Array, precise: bool = True) -> Point:
+    def maximise(self, start: Parameters, precise: bool = True) -> Point:
         """Take Newton steps within the bounds, turned downhill where need be."""
         low, high = self.bounds
-        point = self(np.clip(start, low, high))
+        point = self(np.clip(start.vector, low, high))
         for _ in range(_MAX_STEPS):
-            theta, gradient = point.theta, point.gradient
-            free = ~((theta <= low) & (gradient > 0) | (theta >= high) & (gradient < 0))
-            step = np.zeros(len(theta))
+            vector, gradient = point.at.vector, point.gradient
+            free = ~((vector <= low) & (gradient > 0) | (vector >= high) & (gradient < 0))
+            step = np.zeros(len(vector))
             root = self.root(point, free & (low < high))
             step -= root @ (gradient @ root) / 2
             gain = -gradient @ step
@@ -85,7 +103,7 @@ class Likelihood:
             step = np.clip(step, -3 * _LONGEST_STEP, 3 * _LONGEST_STEP)
             step /= max(np.abs(step).max() / _LONGEST_STEP, 1)
             for shrink in 0.4 ** np.arange(8):
-                tried = self(np.clip(theta + shrink * step, low, high))
+                tried = self(np.clip(vector + shrink * step, low, high))
                 if tried.value <= point.value:
                     break
             else:
@@ -101,10 +119,11 @@ class Likelihood:
         root[free] = vectors * np.sqrt(2 / np.maximum(np.abs(values), 0.2))
         return root
 
-    def __call__(self, theta: Array) -> Point:
+    def __call__(self, vector: Array) -> Point:
         """Evaluate the criterion with its exact first and second derivatives."""
-        rho, moving = theta[-1], self.moving
-        log_variance, jacobian, curvature = log_variances(theta, self.owner, self.order)
+        at, moving = Parameters.of(vector), self.moving
+        rho = at.rho
+        log_variance, jacobian, curvature = log_variances(at, self.owner, self.order)
         penalty = np.exp(-log_variance)
         gram = self.grams[0].copy()
         if self.correlated:
@@ -122,15 +141,15 @@ class Likelihood:
         b = inverse @ gram[:-1, -1]
         rss = max(gram[-1, -1] - b @ gram[:-1, -1], 1e-12 * gram[-1, -1], 1e-300)
         variance = rss / self.spare
-        # Derivatives in each log variance, carried to theta by the Jacobian.
-        pulled = np.zeros((len(b), len(theta)))
+        # Derivatives in each log variance, carried to vector by the Jacobian.
+        pulled = np.zeros((len(b), len(vector)))
         pulled[moving] = penalty[:, None] * jacobian
         squares, shrunk = b[moving] ** 2 * penalty / variance, inverse[moving, moving] * penalty
         rss_slope, gradient = -squares @ jacobian, (1 - shrunk) @ jacobian
         moved = b[:, None] * pulled
         hessian = jacobian.T * (squares + shrunk) @ jacobian - pulled.T @ (inverse**2 @ pulled)
-        knees = len(theta) // 2 + self.owner
-        hessian += np.diag(np.bincount(knees, (1 - squares - shrunk) * curvature, len(theta)))
+        knees = len(at.log_tau) + self.owner
+        hessian += np.diag(np.bincount(knees, (1 - squares - shrunk) * curvature, len(vector)))
         if self.correlated:
             weights, turned = np.append(b, -1), inverse @ slope[:-1, :-1]
             moved[:, -1] = -slope[:-1] @ weights
@@ -146,11 +165,11 @@ class Likelihood:
         hessian -= 2 * moved.T @ (inverse @ moved) / variance
         hessian -= np.outer(rss_slope, rss_slope) / self.spare
         mean, precision, pull = self.belief
-        away = precision @ (theta - mean)
+        away = precision @ (vector - mean)
         value = self.spare * np.log(rss) + log_determinant + log_variance.sum()
-        value += (theta - mean) @ away + pull @ theta - np.log(1 - rho**2)
+        value += (vector - mean) @ away + pull @ vector - np.log(1 - rho**2)
         gradient += rss_slope + 2 * away + pull
-        return Point(theta, value, gradient, hessian + 2 * precision, b, variance, 1 - shrunk)
+        return Point(at, value, gradient, hessian + 2 * precision, b, variance, 1 - shrunk)
 
 
 def _quadratic(design: Cosines) -> list[Array]:

@@ -7,11 +7,11 @@ import numpy as np
 from tvcoef._limits import VARYING
 from tvcoef._typing import Array, Mask
 from tvcoef.dependence.error_model import ErrorModel
-from tvcoef.dependence.feedback import lag_memory
+from tvcoef.dependence.recognising import lag_memory
 from tvcoef.dependence.weighting import ErrorWeighting, restrained
 from tvcoef.exceptions import TVCoefError
 from tvcoef.selection.choice import Choice
-from tvcoef.selection.smoothness import Search, Smoothness, local_weighting
+from tvcoef.selection.smoothness import Smoothness, SmoothnessSearch, local_weighting
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.penalized.regression import PenalizedRegression, Prior
 
@@ -112,9 +112,9 @@ class PenalizedChoice(Choice):
         """Raise the penalty, which grows with the fourth power of the frequency."""
         return replace(self, prior=replace(self.prior, penalty=self.prior.penalty * factor**4))
 
-    def _search(self, data: Observations) -> Search:
+    def _search(self, data: Observations) -> SmoothnessSearch:
         held, pooled = ~np.isnan(self.df[data.varying]), self.pooled[data.varying]
-        return Search(data, self.searched, not self.memory, held, pooled)
+        return SmoothnessSearch(data, self.searched, not self.memory, held, pooled)
 
     def _settled(self, data: Observations) -> "PenalizedChoice":
         found, prior = self._search(data).settle(self.smoothness, self.weighting)
@@ -134,14 +134,11 @@ class PenalizedChoice(Choice):
         held = ~np.isnan(df)
         if not held.any():
             return self
-        sizes, theta = self.smoothness.sizes.copy(), self.smoothness.theta.copy()
-        wanted = np.minimum(np.maximum(np.ceil(3 * df[held]), 24), 2 * nobs)
-        sizes[held] = np.where(df[held] > 1, wanted, 0)
+        sizes = np.minimum(np.maximum(np.ceil(3 * df[held]), 24), 2 * nobs) * (df[held] > 1)
         # A cosine is half fitted where n / 2 times its variance is one.
         half = np.maximum(1.17 * (df[held] - 0.5), 0.5)
-        theta[: len(df)][held] = np.log((1 + half**2) / 2 * np.sqrt(2 / nobs))
-        theta[len(df) : -1][held] = 0
-        return replace(self, smoothness=Smoothness(sizes, theta))
+        log_tau = np.log((1 + half**2) / 2 * np.sqrt(2 / nobs))
+        return replace(self, smoothness=self.smoothness.with_paths(held, sizes, log_tau, 0))
 
     def matched(self, data: Observations) -> "PenalizedChoice":
         """Scale the penalty of each column with a given df until it has just that many."""

@@ -3,15 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from scipy.fft import dct
 
 from tvcoef._typing import Array, Indices, Mask
 from tvcoef.dependence.autoregression import Autoregression
-from tvcoef.dependence.error_model import Volatility
+from tvcoef.dependence.volatility import Volatility
 from tvcoef.dependence.weighting import ErrorWeighting, restrained
-from tvcoef.selection.likelihood import Belief, Likelihood, Point, log_variances
+from tvcoef.selection.likelihood import Belief, Likelihood, Parameters, Point, log_variances
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.penalized.cosines import Cosines, phases
 from tvcoef.smoothing.penalized.regression import Prior, standardiser
@@ -36,7 +37,7 @@ class Smoothness:
     """For each varying column its number of cosines, and the likelihood's parameters."""
 
     sizes: Indices
-    theta: Array
+    parameters: Parameters
 
     @classmethod
     def smooth(cls, count: int, nobs: int, memory: float = 0) -> "Smoothness":
@@ -49,21 +50,28 @@ class Smoothness:
         size = min(
             _FIRST_COSINES, slow, most_cosines(nobs), max(MOST_COSINES // max(count, 1), 8)
         )
-        theta = np.r_[np.full(count, np.log(4 / nobs) / 2), np.full(count, _KNEE), 0]
-        return cls(np.full(count, size), theta)
+        log_tau = np.full(count, np.log(4 / nobs) / 2)
+        return cls(np.full(count, size), Parameters(log_tau, np.full(count, _KNEE), 0))
+
+    def with_paths(self, which: Any, sizes: Any, log_tau: Any, log_knee: Any) -> "Smoothness":
+        """Give some of the paths another smoothness."""
+        other = Smoothness(self.sizes.copy(), Parameters.of(self.parameters.vector))
+        other.sizes[which], own = sizes, other.parameters
+        own.log_tau[which], own.log_knee[which] = log_tau, log_knee
+        return other
+
+    def with_rho(self, rho: float) -> "Smoothness":
+        """Give the errors another autocorrelation."""
+        return replace(self, parameters=self.parameters._replace(rho=rho))
 
     def carried(self, places: Indices, nobs: int, memory: float) -> "Smoothness":
         """Give the smoothness of the columns at these places; -1 stands for a new one."""
-        other, known = self.smooth(len(places), nobs, memory), places >= 0
-        old = places[known]
-        other.sizes[known] = self.sizes[old]
-        other.theta[np.r_[known, known, True]] = self.theta[
-            np.r_[old, len(self.sizes) + old, -1]
-        ]
-        return other
+        (log_tau, log_knee, rho), old = self.parameters, places[places >= 0]
+        other = self.smooth(len(places), nobs, memory).with_rho(rho)
+        return other.with_paths(places >= 0, self.sizes[old], log_tau[old], log_knee[old])
 
 
-class Search:
+class SmoothnessSearch:
     """Maximises the likelihood of one response, under one weighting of its rows.
 
     `held` marks the varying columns whose smoothness is given, and `pooled` those
@@ -97,11 +105,11 @@ class Search:
     def likelihood(self, start: Smoothness) -> Likelihood:
         """Set the likelihood up for some numbers of cosines."""
         design = self.design(start.sizes)
-        count, knees = self.count, np.log(np.maximum(start.sizes, 1))
-        low = np.r_[np.full(count, -12.0), np.full(count, -1.0), -0.95 * self.correlated]
-        high = np.r_[np.full(count, 9.0), knees + 1, 0.99 * self.correlated]
+        ones, knees = np.ones(self.count), np.log(np.maximum(start.sizes, 1))
+        low = Parameters(-12 * ones, -ones, -0.95 * self.correlated)
+        high = Parameters(9 * ones, knees + 1, 0.99 * self.correlated)
         held = np.r_[self.held, self.held, False]
-        bounds = np.where(held, start.theta, [low, high])
+        bounds = np.where(held, start.parameters.vector, [low.vector, high.vector])
         weighted = design.filtered(self.weighting.whiten)
         return Likelihood(weighted, self.belief, bounds, self.correlated)
 
@@ -120,16 +128,16 @@ class Search:
     def explore(self, start: Smoothness) -> tuple[Smoothness, Array]:
         """Find the highest peak and its residuals, adding cosines while they help."""
         best, likelihood = start, self.likelihood(start)
-        point = likelihood.maximise(start.theta, precise=False)
+        point = likelihood.maximise(start.parameters, precise=False)
         while True:
-            best = replace(best, theta=point.theta)
+            best = replace(best, parameters=point.at)
             residuals = self.residuals(best.sizes, point)
             # Longer paths go first, as what a short one misses can look like another's cycle.
             for wider in chain(
                 self._longer(best, point), self._towards_cycles(best, residuals)
             ):
                 if wider.sizes.sum() <= MOST_IN_ALL:
-                    tried = self.likelihood(wider).maximise(wider.theta, precise=False)
+                    tried = self.likelihood(wider).maximise(wider.parameters, precise=False)
                     if tried.value < point.value - 1:
                         best, point = wider, tried
                         break
@@ -141,7 +149,7 @@ class Search:
 
         From a smooth start, a season is taken for autocorrelation and stays so.
         """
-        most, rho = most_cosines(self.nobs), known.theta[-1]
+        most, rho = most_cosines(self.nobs), known.parameters.rho
         white = self.weighting.whiten(np.vstack([self.columns[: self.count], residuals]))
         white = white[:, 1:] - rho * white[:, :-1]
         scores, cells = white[:-1] * white[-1], (self.phase[1:] * 8 * most).astype(np.intp)
@@ -154,11 +162,9 @@ class Search:
         heights, peaks = power.max(axis=1), power.argmax(axis=1) + 1
         for j in np.argsort(-heights):
             if heights[j] > 2 * np.log(100 * most * self.count) and not self.held[j]:
-                sizes, theta = known.sizes.copy(), known.theta.copy()
-                sizes[j] = np.clip(5 * peaks[j] // 2, sizes[j], most)
-                theta[[j, self.count + j]] = np.log([np.sqrt(heights[j] / self.nobs), peaks[j]])
-                theta[-1] /= 2
-                yield Smoothness(sizes, theta)
+                size = np.clip(5 * peaks[j] // 2, known.sizes[j], most)
+                rough = np.log([np.sqrt(heights[j] / self.nobs), peaks[j]])
+                yield known.with_paths(j, size, *rough).with_rho(rho / 2)
 
     def _longer(self, known: Smoothness, point: Point) -> Iterator[Smoothness]:
         """Double the cosines of each path whose last one is still partly fitted."""
@@ -174,20 +180,18 @@ class Search:
     def settle(self, start: Smoothness, fitted: ErrorWeighting) -> tuple[Smoothness, Prior]:
         """Climb to the nearest peak, and give the prior of a fit with weights `fitted`."""
         likelihood = self.likelihood(start)
-        point = likelihood.maximise(start.theta)
+        point = likelihood.maximise(start.parameters)
         owner, order = likelihood.owner, likelihood.order
-        log_variance, jacobian, _ = log_variances(point.theta, owner, order)
+        log_variance, jacobian, _ = log_variances(point.at, owner, order)
         root = likelihood.root(point, likelihood.bounds[0] < likelihood.bounds[1])
         size, moving = int((start.sizes + 1).sum()), likelihood.moving
-        penalty, deviation, doubt = (
-            np.zeros(size),
-            np.zeros(size),
-            np.zeros((size, root.shape[1])),
-        )
-        penalty[moving] = np.exp(-log_variance) * self._noise(point.theta[-1], fitted)[owner]
+        (penalty, deviation), doubt = np.zeros((2, size)), np.zeros((size, root.shape[1]))
+        penalty[moving] = np.exp(-log_variance) * self._noise(point.at.rho, fitted)[owner]
         deviation[moving] = self.unit * np.sqrt(point.variance * np.exp(log_variance))
         doubt[moving] = self.unit * point.coefficients[moving, None] * jacobian @ root
-        return replace(start, theta=point.theta), Prior(start.sizes, penalty, deviation, doubt)
+        return replace(start, parameters=point.at), Prior(
+            start.sizes, penalty, deviation, doubt
+        )
 
     def _noise(self, rho: float, fitted: ErrorWeighting) -> Array:
         """Give each column's long-run noise in a fit that does not whiten as we do.

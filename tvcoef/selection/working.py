@@ -49,9 +49,8 @@ class Problem:
         slope = self.family.link.deriv(mean)
         weights = self.weights / (slope**2 * self.family.variance(mean))
         response = linear - self.offset + slope * (self.data.y - mean)
-        return replace(self.data, y=response).weighted(
-            np.maximum(weights, 1e-14 * weights.max())
-        )
+        data = replace(self.data, y=response).without_lags()
+        return data.weighted(np.maximum(weights, 1e-14 * weights.max()))
 
     def deviance(self, linear: Array) -> float:
         """Give the deviance; infinite where the mean is outside the family's range."""

@@ -1,12 +1,14 @@
 """The numbers that a fit works on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from tvcoef._typing import Array, Indices, Mask
+from tvcoef._typing import Array, Mask
 from tvcoef.smoothing.rank import whitener
+from tvcoef.smoothing.structure import Structure
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,7 @@ class Observations:
 
     `intercept` is the position of the intercept's column, and `spans_constant`
     also holds for a full set of dummies. `seasons` are the calendar's periods, in rows.
+    `declare` gives the `structure`, which a fit at a given smoothness never asks for.
     """
 
     y: Array
@@ -24,7 +27,24 @@ class Observations:
     intercept: int | None = None
     spans_constant: bool = False
     seasons: tuple[int, ...] = ()
+    declare: Callable[[], Structure] | None = None
     weights: Array | None = None
+
+    @cached_property
+    def structure(self) -> Structure:
+        """What the columns are, before any weighting."""
+        plain = np.zeros_like(self.varying)
+        return self.declare() if self.declare else Structure(plain, plain)
+
+    @property
+    def slopes(self) -> Mask:
+        """The varying columns that are neither dummies nor the intercept."""
+        others = np.arange(len(self.x)) != self.intercept
+        return self.varying & others & ~self.structure.dummies
+
+    def without_lags(self) -> "Observations":
+        """Forget the lags, where `y` is not the series that they are lags of."""
+        return replace(self, declare=lambda: replace(self.structure, lags=(), levels=()))
 
     def weighted(self, weights: Array) -> "Observations":
         """Scale the rows so that plain least squares on them is weighted least squares.
@@ -32,10 +52,8 @@ class Observations:
         Every smoother, the error model and every test then honour the weights
         without knowing of them.
         """
-        root, total = (
-            np.sqrt(weights),
-            weights if self.weights is None else weights * self.weights,
-        )
+        root = np.sqrt(weights)
+        total = weights if self.weights is None else weights * self.weights
         return replace(self, y=self.y * root, x=self.x * root, weights=total)
 
     @cached_property
@@ -49,34 +67,19 @@ class Observations:
         """The residuals of that fit."""
         return self.y - self.least_squares @ self.x
 
-    @property
-    def levels(self) -> Indices:
-        """How many values each column takes, up to three: a dummy takes two."""
-        x = self.unweighted
-        low, high = x.min(axis=1, keepdims=True), x.max(axis=1, keepdims=True)
-        return 1 + (low < high)[:, 0] + ((low < x) & (x < high)).any(axis=1)
-
-    @property
-    def unweighted(self) -> Array:
-        """The design before it was weighted, to single precision so that ties stay ties."""
-        return (
-            self.x
-            if self.weights is None
-            else (self.x / np.sqrt(self.weights)).astype(np.float32)
-        )
-
     def of_columns(self, columns: Mask) -> "Observations":
         """Keep some of the columns."""
         if columns.all():
             return self
         has_intercept = self.intercept is not None and columns[self.intercept]
         intercept = int(columns[: self.intercept].sum()) if has_intercept else None
-        return replace(
+        kept = replace(
             self, x=self.x[columns], varying=self.varying[columns], intercept=intercept
         )
+        return replace(kept, declare=lambda: self.structure.of_columns(columns))
 
     def of_rows(self, rows: slice) -> "Observations":
-        """Keep a run of the rows."""
+        """Keep a run of the rows, for a constant fit."""
         weights = None if self.weights is None else self.weights[rows]
         return replace(
             self, y=self.y[rows], x=self.x[:, rows], times=self.times[rows], weights=weights

@@ -27,7 +27,7 @@ from tvcoef.storage.families import described, family_of
 from tvcoef.storage.migrations import MIGRATIONS, keep_addresses
 from tvcoef.storage.schema import KEPT, MODELS, SYSTEM_KEPT
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def load(fname: Any) -> Any:
@@ -81,7 +81,7 @@ def _state(value: Any) -> dict[str, Any]:
     if isinstance(value, TVVAR):
         return {"model": "var", "equations": tuple(map(_state, equations_of(value)))}
     if isinstance(value, TVVARResults):
-        kept = _keyed(system_of(value).lasting, SYSTEM_KEPT)
+        kept = _keyed(system_of(value).kept, SYSTEM_KEPT)
         return {
             "model": "var",
             "equations": tuple(map(_state, value.equations.values())),
@@ -97,7 +97,7 @@ def _state(value: Any) -> dict[str, Any]:
     )
     if value is not model:
         analysis = fitted_of(value).analysis
-        state |= {"fit": analysis.fit, "kept": _keyed(analysis.lasting, KEPT)}
+        state |= {"fit": analysis.fit, "kept": _keyed(analysis.kept, KEPT)}
     return state
 
 

@@ -49,8 +49,20 @@ def _retagged(value: Any) -> Any:
     return _TAGS_1.get(tag, tag.lower()), contents
 
 
+def _from_2(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 2 packed the parameters of a penalised fit into one vector."""
+    for part in state["equations"][1] if "equations" in state else [state]:
+        if "fit" in part and part["fit"][1]["smoother"][0] == "penalized":
+            smoothness = part["fit"][1]["smoother"][1]["smoothness"][1]
+            theta = smoothness.pop("theta")
+            log_tau, log_knee = np.split(theta[:-1], 2)
+            named = {"log_tau": log_tau, "log_knee": log_knee, "rho": float(theta[-1])}
+            smoothness["parameters"] = "parameters", named
+    return state
+
+
 #: For each older version, a function that brings its plain state to the next.
-MIGRATIONS: dict[int, Callable[[Any], Any]] = {1: _from_1}
+MIGRATIONS: dict[int, Callable[[Any], Any]] = {1: _from_1, 2: _from_2}
 
 
 def keep_addresses(addresses: dict[str, list[Any]]) -> None:

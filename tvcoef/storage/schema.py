@@ -23,8 +23,9 @@ from tvcoef.models.autoreg import TVAutoReg
 from tvcoef.models.base import SeriesModel
 from tvcoef.models.glm import TVGLM
 from tvcoef.models.regression import TVOLS
-from tvcoef.selection.bandwidth import Search
+from tvcoef.selection.bandwidth import Trials
 from tvcoef.selection.kernel import KernelChoice
+from tvcoef.selection.likelihood import Parameters
 from tvcoef.selection.penalized import PenalizedChoice
 from tvcoef.selection.smoothness import Smoothness
 from tvcoef.smoothing.penalized.regression import Prior
@@ -67,13 +68,14 @@ RECORDS = {
     "sample": _record(
         Sample, "formula source coding rows y x last intercept spans_constant labelled extras"
     ),
-    "search": _record(Search, "bandwidths scores"),
+    "search": _record(Trials, "bandwidths scores"),
     "covariance tuning": _record(Tuning, "lags design_bandwidth long_run_bandwidth"),
     "kernel": _record(KernelChoice, "bandwidth chosen_by search kernel method cov_type tuning"),
     "autoregression": _record(Autoregression, "times shapes coefficients"),
     "weighting": _record(ErrorWeighting, "scale dynamics first"),
     "prior": _record(Prior, "sizes penalty deviation doubt"),
-    "smoothness": _record(Smoothness, "sizes theta"),
+    "smoothness": _record(Smoothness, "sizes parameters"),
+    "parameters": _record(Parameters, "log_tau log_knee rho"),
     "penalized": _record(
         PenalizedChoice, "prior weighting smoothness searched memory varying df gls pooled"
     ),

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from tvcoef import _switches
 from tvcoef._typing import Array
 from tvcoef.smoothing import stacked
 from tvcoef.smoothing.kernel.systems import Design, Equations, System
@@ -13,8 +14,6 @@ from tvcoef.smoothing.running import slabs
 from tvcoef.smoothing.smoother import Batch, Paths, Smoother
 from tvcoef.smoothing.windows import Windows, pair_products, pairs, rows_of
 
-#: Up to this length, batches are multiplied by the hat matrix written out.
-DENSE_ROWS = 2500
 #: The jackknife 2 beta(b / sqrt 2) - beta(b) cancels the bias of order b^2.
 SHRINK = 2**-0.5
 _LOADING_VALUES = 30_000_000
@@ -43,7 +42,7 @@ class LocalLinear(Smoother):
 
     def smooth(self, y: Array) -> Array:
         """Multiply (series, n) responses by the hat matrix H."""
-        if self.nobs <= DENSE_ROWS and len(y) > 15:
+        if self.nobs <= _switches.DIRECT and len(y) > 15:
             return y @ self._hat.T
         return self.smooth_with_leverage(y)[0]
 
@@ -59,7 +58,7 @@ class LocalLinear(Smoother):
 
     def smooth_transposed(self, values: Array) -> Array:
         """Multiply (series, n) values by the transpose of H."""
-        if self.nobs <= DENSE_ROWS and len(values) > 15:
+        if self.nobs <= _switches.DIRECT and len(values) > 15:
             return values @ self._hat
         return np.array([self._spread(self._influence[:, None] * v)[0] for v in values])
 

@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import null_space
 
+from tvcoef import _switches
 from tvcoef._typing import Array, Mask
 from tvcoef.dependence.feedback import Feedback
 from tvcoef.dependence.weighting import restrained
 from tvcoef.inference.evidence import Evidence
-from tvcoef.inference.regeneration import MAX_ROWS, Process
+from tvcoef.inference.regeneration import Equation, Process
 from tvcoef.inference.resampling import is_long
 from tvcoef.inference.statistic import involved, picks_columns
 from tvcoef.selection.choice import Choice
@@ -34,8 +35,14 @@ class Null:
     fitted: Mask
     offset: Array
 
+    @property
+    def equation(self) -> Equation:
+        """The same fit, in terms of the declared columns."""
+        matrix = self.matrix
+        return Equation(self.evidence.regression, matrix[self.fitted], self.offset @ matrix)
 
-class Fits:
+
+class Comparisons:
     """The fits that tests choose from, each made once."""
 
     def __init__(
@@ -59,14 +66,14 @@ class Fits:
         )
 
     @cached_property
-    def calmed(self) -> "Fits":
+    def calmed(self) -> "Comparisons":
         """The same fits, with less weight on any rows that would decide a test alone."""
         data = self.data
         scale = restrained(np.ones(len(data.y)), replace(data, varying=self.tested), data.rest)
         if scale.max() < _NOTICEABLE * scale.min():
             return self
         data = data.weighted(scale**-2)
-        return Fits(data, self.choice, self.choice.regression(data))
+        return Comparisons(data, self.choice, self.choice.regression(data))
 
     def can_vary(self, varying: Mask) -> bool:
         """Tell whether these columns can all vary at once."""
@@ -124,7 +131,7 @@ class Fits:
     @cached_property
     def feedback(self) -> Feedback | None:
         """The lags of the response among the columns, if there are any that matter."""
-        feedback = Feedback.of(self.data) if len(self.data.y) <= MAX_ROWS else None
+        feedback = Feedback.of(self.data) if len(self.data.y) <= _switches.CORRECTED else None
         return feedback if feedback and feedback.lags else None
 
     @property
@@ -135,6 +142,6 @@ class Fits:
     def process(self, null: Null) -> Process:
         """Give the process that regenerates the response under a null."""
         assert self.feedback is not None
-        feedback = self.feedback.recoded(null.matrix)
         regression = self.choice.undersmoothed(null.evidence.regression)
-        return Process.behind(feedback, regression, null.fitted, null.offset, rounds=2)
+        equation = null.equation._replace(regression=regression)
+        return Process.behind(self.feedback, [equation], rounds=2)
