@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 
 import tvcoef
 from tests.reference import base_data, design, grid, wls
+from tvcoef.data.observing import observations
 from tvcoef.dependence.feedback import Feedback
 from tvcoef.smoothing.grid import Grid
 
@@ -51,7 +52,7 @@ def test_a_persistent_lag_is_corrected(smoother):
 def test_regenerating_is_the_recursion_written_out():
     frame = pd.DataFrame({"y": persistent(0, 60), "x": persistent(1, 60)}).drop(30)
     sample = tvcoef.tvols("y ~ x + I(2 * lag(y, 2) - 1) + tv(1, lag(y, 1))", frame)._sample
-    feedback = Feedback.of(sample.observations)
+    feedback = Feedback.of(observations(sample))
     assert [(lag.target, lag.rows) for lag in feedback.lags] == [(2, 2), (3, 1)]
     paths = np.outer([0.3, 0.5, -0.1, 0.7], 1 + sample.span.t)
     errors = np.random.default_rng(2).standard_normal(sample.nobs)
@@ -65,7 +66,7 @@ def test_regenerating_is_the_recursion_written_out():
 
 
 def test_a_refit_on_each_draws_own_design_is_wls(data):
-    regression = tvcoef.tvols("y ~ tv(1, x1, x2)", data).fit(bandwidth=0.2)._regression
+    regression = tvcoef.tvols("y ~ tv(1, x1, x2)", data).fit(bandwidth=0.2)._analysis.regression
     others = [base_data(seed=seed) for seed in (1, 2)]
     x, y = (
         np.stack([design(own).T for own in others], axis=1),

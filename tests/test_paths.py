@@ -98,7 +98,7 @@ def test_constants_second_stage_and_degrees_of_freedom(data, method):
     y = data["y"].to_numpy()
     assert_allclose(res.params, weights @ y)
     assert_allclose(res.fittedvalues, hat @ y)
-    assert_allclose(res._regression.param_weights(), weights, atol=1e-12)
+    assert_allclose(res._analysis.regression.param_weights(), weights, atol=1e-12)
     assert (res.paths["x1"] == res.params["x1"]).all()
     assert (res.slopes["x1"] == 0).all()
     assert (res.df_model + 1, res.df_resid) == pytest.approx((hat.trace(), 300 - hat.trace()))

@@ -12,6 +12,7 @@ from scipy.optimize import approx_fprime, brentq
 
 import tvcoef
 from tests.reference import base_data, design, grid
+from tvcoef.data.observing import observations
 from tvcoef.datasets import simulate
 from tvcoef.dependence.weighting import ErrorWeighting
 from tvcoef.selection.likelihood import Parameters
@@ -64,7 +65,9 @@ def test_with_given_df_it_is_the_penalised_regression(data, spacing):
 
 def test_constants_are_speckmans(data):
     res = fit(data, "y ~ x1 + tv(1)", df=6)
-    hat = slow_smoother(np.ones((300, 1)), grid(300), [res._regression.smoother.edf[0]])[:, 0]
+    hat = slow_smoother(
+        np.ones((300, 1)), grid(300), [res._analysis.regression.smoother.edf[0]]
+    )[:, 0]
     rough = (np.eye(300) - hat) @ data[["y", "x1"]].to_numpy()
     assert res.params["x1"] == pytest.approx(
         rough[:, 0] @ rough[:, 1] / (rough[:, 1] ** 2).sum()
@@ -74,8 +77,8 @@ def test_constants_are_speckmans(data):
 
 
 def test_the_likelihood_and_its_derivatives(data):
-    observations = tvcoef.tvols("y ~ x1 + tv(1, x2)", data[:80])._sample.observations
-    search = SmoothnessSearch(observations, ErrorWeighting(), correlated=True)
+    sample = tvcoef.tvols("y ~ x1 + tv(1, x2)", data[:80])._sample
+    search = SmoothnessSearch(observations(sample), ErrorWeighting(), correlated=True)
     likelihood = search.likelihood(Smoothness(np.array([5, 7]), Parameters.of(np.zeros(5))))
     rows = likelihood.design.rows(slice(None))
     moving, y = likelihood.design.order > 0, rows[-1]
@@ -107,7 +110,7 @@ def test_cosine_sums_give_what_the_written_design_gives(monkeypatch):
     written = fit(data, "y ~ x1 + tv(1, x2)", df=5)
     monkeypatch.setattr(cosines, "_WRITTEN_VALUES", 0)
     summed = fit(data, "y ~ x1 + tv(1, x2)", df=5)
-    assert summed._regression.smoother.design.written is None
+    assert summed._analysis.regression.smoother.design.written is None
     assert_allclose(summed.paths, written.paths, atol=1e-9)
     assert_allclose(summed.bse, written.bse, rtol=1e-6)
 

@@ -26,18 +26,17 @@ from tvcoef.models.selection import StructureSelection, VariableSelection
 from tvcoef.models.var import TVVAR, SystemOrderSelection
 from tvcoef.reporting.summaries import averages_row, summary_col
 from tvcoef.reporting.tables import Summary
-from tvcoef.results.autoreg import TVAutoRegResults
-from tvcoef.results.backtest import Backtest
-from tvcoef.results.covariances import LocalCovariance
-from tvcoef.results.curves import Curve
-from tvcoef.results.glm import TVGLMResults
-from tvcoef.results.hypotheses import HypothesisTest
-from tvcoef.results.predictions import Prediction
-from tvcoef.results.regression import TVOLSResults
-from tvcoef.results.responses import Responses, Spillovers
-from tvcoef.results.sensitivity import Sensitivity
-from tvcoef.results.var import TVVARResults
-from tvcoef.results.var_forecasts import SystemForecast
+from tvcoef.results.equation.autoreg import TVAutoRegResults
+from tvcoef.results.equation.glm import TVGLMResults
+from tvcoef.results.equation.ols import TVOLSResults
+from tvcoef.results.forecasts.backtest import Backtest
+from tvcoef.results.forecasts.predictions import Prediction, SystemForecast
+from tvcoef.results.paths.curves import Curve
+from tvcoef.results.system.responses import Responses, Spillovers
+from tvcoef.results.system.var import TVVARResults
+from tvcoef.results.testing.covariances import LocalCovariance
+from tvcoef.results.testing.hypotheses import HypothesisTest
+from tvcoef.results.testing.sensitivity import Sensitivity
 from tvcoef.storage import load
 
 __version__ = "0.2.0"

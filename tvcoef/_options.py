@@ -11,7 +11,9 @@ from functools import wraps
 from numbers import Integral, Real
 from typing import Any, ParamSpec, TypeVar
 
-from tvcoef.exceptions import LimitError, TVCoefError
+from numpy.linalg import LinAlgError
+
+from tvcoef.exceptions import IdentificationError, LimitError, TVCoefError
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -81,7 +83,7 @@ def flag(name: str, value: Any) -> bool:
 
 
 def checked(function: Callable[P, R]) -> Callable[P, R]:
-    """Make an unknown keyword raise an error that lists the known ones."""
+    """List the known keywords on meeting another, and explain failures of the numerics."""
     known = [n for n in inspect.signature(function).parameters if n not in ("self", "cls")]
 
     @wraps(function)
@@ -98,6 +100,11 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
             raise LimitError(
                 f"There is not enough memory for this ({error}). Use fewer rows or terms."
             ) from None
+        except LinAlgError as error:
+            raise IdentificationError(
+                "The data are too nearly collinear for this, as where a few rows dwarf the "
+                "rest, or categories leave few rows to spare. Check them, or drop terms."
+            ) from error
 
     return wrapper
 

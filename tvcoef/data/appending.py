@@ -1,4 +1,4 @@
-"""A sample with more rows at its end."""
+"""A sample's source with more rows at its end."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,56 +6,134 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tvcoef._options import listing
-from tvcoef.data.arrays import as_columns
-from tvcoef.data.frames import as_frame, column_of, joined, one_a_row, plain
-from tvcoef.data.newdata import NewRows
+from tvcoef._options import counted, listing, warn
+from tvcoef.data.arrays import labels_of, paired
+from tvcoef.data.formula.binding import Bound
+from tvcoef.data.frames import Column, joined, missing, one_a_row, plain
+from tvcoef.data.reading import new_columns, new_frame, own_times, regressors
 from tvcoef.data.sample import Sample
 from tvcoef.data.source import Source
-from tvcoef.exceptions import DataError
+from tvcoef.data.time.timeline import where
+from tvcoef.exceptions import DataError, TimeError, TVCoefError, TVCoefWarning
 
 
-def appended(sample: Sample, new_rows: Any, exog: Any, extras: dict[str, Any]) -> Source:
-    """Give the sample's source with rows that come after its last used one."""
-    frame, source = _whole_frame(sample, new_rows, exog), sample.source
-    labels = {str(label): label for label in frame.columns}
-    new = {n: plain(column_of(frame, labels[n])) for n in source.columns if n in labels}
+def appended(
+    sample: Sample, endog: Any, exog: Any, time: Any, extras: dict[str, Any]
+) -> Source:
+    """Give the source with rows that come after the last that is used.
+
+    They replace any at the same times, which were too incomplete to be used.
+    """
+    frame, source = _frame(sample, endog, exog), sample.source
+    new, timeline = _columns(sample, frame, extras), source.timeline
+    times, labels = own_times(sample, frame, time), frame.index
+    last = timeline.positions[sample.rows[-1]]
+    if times is not None and time is None and sample.span.is_row_numbers:
+        times = times if times.max() >= last else None  # Those of another frame say nothing.
+    if times is None:
+        times = _next_times(sample, new, len(frame))
+        is_timed = timeline.source.kind == "index" or not labels_of(frame, endog, exog)[1]
+        labels = times if is_timed else labels
+    elif (is_early := timeline.locate(times) <= last).any():
+        raise TimeError(
+            f"The new rows must come after {sample.span.ends[1]}, but the sample already has "
+            f"or has passed {where(times[is_early])}. Append only the later ones; to revise "
+            "rows, build the model again."
+        )
+    kept = np.flatnonzero(~timeline.times.isin(times))
+    columns = {name: joined(old[kept], new[name]) for name, old in source.columns.items()}
+    every = timeline.times[kept].append(times).rename(timeline.times.name)
+    bound, labels = Bound(sample.formula, columns, {}), source.labels[kept].append(labels)
+    chosen = np.flatnonzero(np.append(np.ones(len(kept)), _is_in_step(sample, new, times)))
+    longer = Source.of(bound, labels, (timeline.source, every), source.missing, chosen)
+    added = len(labels) - len(source.labels)
+    places = np.append(
+        source.places[kept], source.n_given + added - len(times) + np.arange(len(times))
+    )
+    return replace(
+        longer,
+        timeline=replace(longer.timeline, form=timeline.form, calendar=timeline.calendar),
+        places=places[longer.places],
+        n_given=source.n_given + added,
+        n_chosen=source.n_chosen + added,
+        outside=source.outside,
+    )
+
+
+def _frame(sample: Sample, endog: Any, exog: Any) -> pd.DataFrame:
+    """Read one table, or the response and the regressors as the constructor pairs them."""
+    names, others = [sample.formula.outcome], regressors([sample])
+    if exog is None:
+        return new_frame(sample, endog, names + others, "new_rows")
+    if "failures=" in sample.source.columns and np.shape(endog)[1:] == (2,):
+        response = pd.DataFrame(endog).set_axis([*names, "failures="], axis=1)
+    else:
+        response = new_frame(sample, endog, names, "new_rows")
+    design = paired(new_frame(sample, exog, others), response, endog, exog)
+    index = labels_of(response, endog, exog)[0]
+    return pd.concat([part.set_axis(index) for part in (response, design)], axis=1)
+
+
+def _columns(sample: Sample, frame: pd.DataFrame, extras: dict[str, Any]) -> dict[str, Column]:
+    new, known = new_columns(sample, frame), sample.source.columns
     for role, given in extras.items():
+        if given is not None and f"{role}=" not in known:
+            fault = "takes them from a column" if role in sample.extras else "has none"
+            raise TVCoefError(f"Values for the {role} were passed, but the model {fault}.")
         if given is not None:
             new[f"{role}="] = plain(one_a_row(role, given, frame.index))
-    if absent := [name for name in source.columns if name not in new]:
+    if absent := [name for name in known if name not in new]:
         keywords = " Weights, offsets and exposures that were arrays are passed by keyword."
         raise DataError(
             f"The new rows lack {listing(repr(n.rstrip('=')) for n in absent)}, which the "
             f"model needs.{keywords * any(name.endswith('=') for name in absent)}"
         )
-    times, timeline = NewRows.following(sample, None, frame).times, source.timeline
-    kept = int(np.searchsorted(timeline.positions, timeline.locate(times).min()))
-    columns = {name: joined(old[:kept], new[name]) for name, old in source.columns.items()}
-    index = frame.index if isinstance(new_rows, pd.Series | pd.DataFrame) else times
-    longer = Source.gather(
-        columns,
-        source.labels[:kept].append(index),
-        (timeline.source, timeline.times[:kept].append(times).rename(timeline.times.name)),
-        keep_empty=len(source.labels) == source.n_chosen,
-    )
-    own = replace(longer.timeline, form=timeline.form, calendar=timeline.calendar)
-    return replace(longer, timeline=own, outside=source.outside)
+    return new
 
 
-def _whole_frame(sample: Sample, new_rows: Any, exog: Any) -> pd.DataFrame:
-    """Read new rows by name, or for a model from arrays also as endog and exog."""
-    names = [name for name in sample.source.columns if not name.endswith("=")]
-    if isinstance(new_rows, dict) and all(np.ndim(value) == 0 for value in new_rows.values()):
-        new_rows = {name: [value] for name, value in new_rows.items()}
-    elif isinstance(new_rows, pd.Series) and set(names) <= set(new_rows.index):
-        new_rows = new_rows.to_frame().T
-    if sample.formula.text is not None:
-        return as_frame(new_rows)
-    parts = [as_columns(part, "The new rows") for part in (new_rows, exog) if part is not None]
-    frame = pd.concat([part.set_axis(parts[0][0].index) for part, _ in parts], axis=1)
-    if set(names) <= set(map(str, frame.columns)) or all(is_named for _, is_named in parts):
-        return frame
-    if frame.shape[1] != len(names):
-        raise DataError(f"The new rows need a column for each of {listing(names, 30)}.")
-    return frame.set_axis(names, axis=1)
+def _next_times(sample: Sample, new: dict[str, Column], count: int) -> pd.Index:
+    """Give rows without times the steps after all that were given, empty ones too."""
+    source, timeline = sample.source, sample.source.timeline
+    if overlap := _overlap(source, new):
+        raise TimeError(
+            f"The new rows start with {counted(overlap, 'row')} that the sample already has. "
+            "Append only the later ones; if they truly repeat, pass their times as time=."
+        )
+    is_whole = source.n_chosen == source.n_given and (np.diff(source.places) > 0).all()
+    empty = int(is_whole) * (source.n_given - 1 - int(source.places[-1]))
+    times = timeline.following(len(timeline.times) - 1, empty + count)[empty:]
+    if not sample.span.is_row_numbers:
+        warn(
+            TVCoefWarning(
+                f"The new rows have no times in {timeline.source}, so they are taken for the "
+                f"next steps: {where(times)}. To say when they are, pass time=."
+            )
+        )
+    return times
+
+
+def _overlap(source: Source, new: dict[str, Column]) -> int:
+    """Count the first new rows that repeat a run of the source's, unless chance could do so."""
+    parts = [pd.DataFrame(joined(old, new[name])) for name, old in source.columns.items()]
+    table = pd.concat(parts, axis=1)
+    keys = pd.util.hash_pandas_object(table, index=False).to_numpy()
+    size, is_filled = len(source.labels), table.notna().to_numpy().any(axis=1)
+    old, later = keys[:size][is_filled[:size]], keys[size:][is_filled[size:]]
+    chance = pd.Series(old).duplicated(keep=False).mean()
+    for start in np.flatnonzero(old == later[0]).tolist() if len(later) else ():
+        count = min(len(old) - start, len(later))
+        is_telling = count == len(old) or chance**count < 1e-3
+        is_telling &= count > 1 or (start == len(old) - 1 and table.shape[1] > 1)
+        if is_telling and np.array_equal(old[start : start + count], later[:count]):
+            return int(count)
+    return 0
+
+
+def _is_in_step(sample: Sample, new: dict[str, Column], times: pd.Index) -> Any:
+    """Mark the rows that have a response, or lie whole steps after the sample.
+
+    The others are the months between a quarterly response, which the sample has left out.
+    """
+    timeline = sample.source.timeline
+    steps = (timeline.place(times) - timeline.positions[-1]) / (timeline.step or np.inf)
+    return np.isclose(steps, np.rint(steps), atol=1e-4) | ~missing(new[sample.formula.outcome])

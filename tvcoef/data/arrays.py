@@ -11,7 +11,7 @@ import pandas as pd
 from tvcoef._limits import CELLS, COEFFICIENTS, COLUMNS, ROWS
 from tvcoef._options import is_number, listing, one_of, suggestion, whole_number
 from tvcoef._typing import Indices
-from tvcoef.data.formula.binding import reference, with_failures
+from tvcoef.data.formula.binding import Bound, reference, with_failures
 from tvcoef.data.formula.parsing import Factor, Formula, Term
 from tvcoef.data.frames import aligned, as_frame, from_xarray, one_a_row, plain
 from tvcoef.data.frames import missing as missing_in
@@ -38,13 +38,7 @@ class _Table(NamedTuple):
     def terms(self) -> list[Term]:
         return [_term(name, reference(name)) for name in list(self.columns)[1:]]
 
-    def sample(
-        self,
-        terms: list[Term],
-        time: Any,
-        missing: str,
-        **extras: Any,
-    ) -> Sample:
+    def sample(self, terms: list[Term], time: Any, missing: str, **extras: Any) -> Sample:
         repeated = [n for n, count in Counter(t.name for t in terms).items() if count > 1]
         if repeated or not terms:
             fault = f"two columns named {repeated[0]!r}" if repeated else "no columns"
@@ -56,12 +50,9 @@ class _Table(NamedTuple):
             if given is not None:
                 columns[f"{role}="] = plain(one_a_row(role, given, self.labels))
                 code = reference(f"{role}=")
-                formula = (
-                    with_failures(formula, code)
-                    if role == "failures"
-                    else replace(formula, extras=(*formula.extras, Factor(role, code)))
-                )
-        source = Source.gather(columns, self.labels, times, missing_rows=missing)
+                longer = replace(formula, extras=(*formula.extras, Factor(role, code)))
+                formula = with_failures(formula, code) if role == "failures" else longer
+        source = Source.of(Bound(formula, columns, {}), self.labels, times, missing)
         return Sample.build(formula, source, self.labelled)
 
 
@@ -121,7 +112,7 @@ def system_samples(
 
 def lag_places(samples: Sequence[Sample]) -> Indices:
     """Give the column of each (lag, series) of a system; -1 for a lag that it lacks."""
-    by_series = [lag_columns(sample) for sample in samples]
+    by_series = [sample.own_lags for sample in samples]
     lags = range(1, max(by_series[0]) + 1)
     return np.array([[own.get(lag, -1) for own in by_series] for lag in lags])
 
@@ -140,17 +131,6 @@ def lag_list(lags: Any) -> list[int]:
         COLUMNS.check(order)
         return list(range(1, order + 1))
     return sorted(whole_number("Each lag", lag, 1) for lag in lags)
-
-
-def lag_columns(sample: Sample) -> dict[int, int]:
-    """Give the position of the column of each lag of an autoregression."""
-    start = f"lag({sample.formula.response.code}, "
-    return {
-        int(factor.code.removeprefix(start)[:-1]): position
-        for position, term in enumerate(sample.formula.terms)
-        for factor in term.factors
-        if factor.code.startswith(start)
-    }
 
 
 def as_columns(values: Any, name: str) -> tuple[pd.DataFrame, bool]:
@@ -178,14 +158,12 @@ def _table(endog: Any, exog: Any) -> _Table:
     if response.shape[1] != 1:
         raise DataError(f"endog must be one column, but has {response.shape[1]}.")
     columns = {str(response.columns[0]) if is_named else "y": response.iloc[:, 0]}
-    given = [v for v in (endog, exog) if isinstance(v, pd.Series | pd.DataFrame)]
-    index = given[0].index if given else response.index
+    index, is_labelled = labels_of(response, endog, exog)
     if exog is not None:
         design, is_named = as_columns(exog, "exog")
         COLUMNS.check(design.shape[1])
         CELLS.check(design.size)
-        if len(given) == 2 or len(design) != len(response):
-            design = aligned("exog", design, response.index)
+        design = paired(design, response, endog, exog)
         parts = [column for _, column in design.items()]
         names = [str(n) for n in design.columns] if is_named else _default_names(parts)
         for name, column in zip(names, parts, strict=True):
@@ -194,7 +172,20 @@ def _table(endog: Any, exog: Any) -> _Table:
                     f"Two columns of endog and exog are named {name!r}. Rename one."
                 )
             columns[name] = column
-    return _Table(columns, index, bool(given))
+    return _Table(columns, index, is_labelled)
+
+
+def labels_of(response: pd.DataFrame, *given: Any) -> tuple[pd.Index, bool]:
+    """Give the labels of the first pandas object, and whether there is one."""
+    indexes = [own.index for own in given if isinstance(own, pd.Series | pd.DataFrame)]
+    return (indexes[0], True) if indexes else (response.index, False)
+
+
+def paired(design: pd.DataFrame, response: pd.DataFrame, *given: Any) -> pd.DataFrame:
+    """Match the rows by label if both were `given` with labels, and else by position."""
+    by_label = all(isinstance(own, pd.Series | pd.DataFrame) for own in given)
+    is_plain = not by_label and len(design) == len(response)
+    return design if is_plain else aligned("exog", design, response.index)
 
 
 def _default_names(columns: list[pd.Series]) -> list[str]:

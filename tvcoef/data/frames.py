@@ -122,6 +122,15 @@ def joined(first: Column, second: Column) -> Column:
     return plain(pd.concat([part for part in parts if len(part)]))
 
 
+def taken(column: Column, rows: Indices) -> Column:
+    """Take some rows; a negative one gives a missing value."""
+    if (rows >= 0).all():
+        return column[rows]
+    if isinstance(column, np.ndarray) and column.ndim == 1 and column.dtype == float:
+        return np.where(rows < 0, np.nan, column.take(rows, mode="clip"))
+    return plain((pd.DataFrame if column.ndim > 1 else pd.Series)(column).reindex(rows))
+
+
 def missing(column: Column) -> Mask:
     """Mark the rows in which anything is missing."""
     absent = np.asarray(pd.isna(column))

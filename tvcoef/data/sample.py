@@ -1,32 +1,27 @@
 """A formula evaluated on its data: the arrays that a fit works on."""
 
-import re
+import ast
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
 
-from tvcoef._options import REMOVED, counted, is_number, listing, suggestion
+from tvcoef._options import REMOVED, counted, listing
 from tvcoef._typing import Array, Indices, Mask
-from tvcoef.data.formula.binding import columns_in, reference
 from tvcoef.data.formula.coding import Coding, warn_of_booleans
-from tvcoef.data.formula.evaluation import Evaluator, Rows
-from tvcoef.data.formula.parsing import Formula, Term
+from tvcoef.data.formula.evaluation import Evaluation, Evaluator, Rows
+from tvcoef.data.formula.parsing import Factor, Formula, Term
+from tvcoef.data.formula.reach import Reach, called
 from tvcoef.data.formula.values import Categories, checked_extra, classify, refuse_extreme_scale
 from tvcoef.data.frames import missing
 from tvcoef.data.source import Source
 from tvcoef.data.time.doubts import check_times
 from tvcoef.data.time.span import Span
-from tvcoef.dependence.recognising import completed
 from tvcoef.exceptions import DataError, IdentificationError, TVCoefError
-from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.rank import collinear, triangle
-from tvcoef.smoothing.structure import Structure
 
 
 @dataclass(frozen=True)
@@ -65,10 +60,12 @@ class Sample:
         Terms that were chosen from another sample keep to its rows, which are `among`,
         and have no more columns than they were `scored` with.
         """
-        evaluate, rows = _evaluator(formula, source), source.rows()
-        raw = {f.name: evaluate(f, rows) for f in (formula.response, *formula.factors)}
-        raw |= {f"{f.name}=": evaluate(f, rows) for f in formula.extras}
-        values = {name: classify(name, value, rows.times) for name, value in raw.items()}
+        evaluate, rows = Evaluator(formula, source.outside.values), source.rows()
+        done = {
+            f.name + "=" * (f in formula.extras): evaluate.run(f, rows)
+            for f in formula.everything
+        }
+        values = {name: classify(name, own.value, rows.times) for name, own in done.items()}
         absent = {
             name: missing(value.values if isinstance(value, Categories) else value)
             for name, value in values.items()
@@ -77,16 +74,14 @@ class Sample:
         if among is None:
             # A quarterly response in a monthly frame has a step of its own.
             own = np.flatnonzero(~absent[formula.response.name])
-            if 2 * len(used) < len(own) < 0.6 * len(rows.times) and evaluate.reach:
+            if 2 * len(used) < len(own) < 0.6 * len(rows.times) and rows.has_lagged:
                 coarser = source.of_rows(own)
                 if coarser.timeline.step:
                     return cls.build(formula, coarser, labelled)
-            lost = np.any(
-                [np.zeros(len(rows.times), dtype=bool), *evaluate.blocked.values()], 0
-            )
+            lost = np.any([each.blocked for each in done.values()], axis=0)
             check_times(source.timeline, lost & ~absent[formula.response.name])
             if formula.text is not None:
-                warn_of_booleans(formula, _booleans(formula, raw, source))
+                warn_of_booleans(formula, [name for name in done if done[name].is_boolean])
         else:
             used = np.intersect1d(used, among)
         if len(used) < 2:
@@ -98,7 +93,7 @@ class Sample:
         }
         if formula.text is None:
             _refuse_categories(values)
-        coding = Coding.learn(formula, values, used, evaluate.labels)
+        coding = Coding.learn(formula, values, used, _labels(formula, done))
         if scored is not None and len(scored.names) != len(coding.names):
             coding = scored
         x = coding.design(values, used)
@@ -137,45 +132,19 @@ class Sample:
     @cached_property
     def evaluator(self) -> Evaluator:
         """An evaluator whose transforms have learnt from the sample."""
-        evaluate, rows = _evaluator(self.formula, self.source), self.source.rows()
-        for factor in (self.formula.response, *self.formula.factors):
+        evaluate, rows = Evaluator(self.formula, self.source.outside.values), self.source.rows()
+        for factor in self.formula.everything:
             evaluate(factor, rows)
         return evaluate
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the evaluator, whose compiled code cannot be sent to a worker."""
+        return {name: value for name, value in vars(self).items() if name != "evaluator"}
 
     @cached_property
     def span(self) -> Span:
         """The times of the rows that are used."""
         return Span(self.source.timeline, self.rows)
-
-    @property
-    def observations(self) -> Observations:
-        """The plain arrays that the lower layers work on."""
-        flags = self.intercept, self.spans_constant
-        data = Observations(
-            self.y,
-            self.x,
-            self.span.t,
-            self.varying,
-            *flags,
-            self.span.seasons,
-            lambda: self.structure,
-        )
-        is_weighted = self.has_data and "weights" in self.extras
-        return data.weighted(self.extras["weights"]) if is_weighted else data
-
-    @cached_property
-    def structure(self) -> Structure:
-        """What the columns are."""
-        return completed(Structure(*np.zeros((2, len(self.x)), dtype=bool)), self.x, self.y)
-
-    def head(self, count: int) -> "Sample":
-        """Keep the first rows as they are. Transforms do not learn again."""
-        rows, x = self.rows[:count], self.x[:, :count]
-        extras = {role: values[:count] for role, values in self.extras.items()}
-        source = self.source.head(int(rows[-1]) + 1)
-        return replace(
-            self, source=source, rows=rows, y=self.y[:count], x=x, last=x[:, -1], extras=extras
-        )
 
     @property
     def nobs(self) -> int:
@@ -204,88 +173,44 @@ class Sample:
         """The user's labels of the rows that are used, in time order."""
         return self.source.labels[self.rows]
 
-    @cached_property
-    def outcome(self) -> str:
-        """The column from which the response is made, or the first of them."""
-        return columns_in(self.formula.response.code)[0]
+    def reach(self, factor: Factor, column: str | None = None) -> Reach:
+        """Give how far a factor reads in a column, or else in any."""
+        own = [r for name, r in self.evaluator.reads[factor].items() if column in (None, name)]
+        return Reach(min(r[0] for r in own), max(r[1] for r in own)) if own else Reach()
+
+    @property
+    def lead(self) -> int:
+        """How many rows the response looks ahead."""
+        return int(max(-self.reach(self.formula.response).nearest, 0))
+
+    def read_within(self, steps: float, more: Iterable[Factor] = ()) -> list[str]:
+        """Name the columns that the regressors, or `more`, read fewer than `steps` back."""
+        reads, own = self.evaluator.reads, (self.evaluator.fed, self.formula.outcome)
+        found = [item for f in (*self.formula.factors, *more) for item in reads[f].items()]
+        near = [name for name, reach in found if reach.nearest < steps and name not in own]
+        return list(dict.fromkeys(near))
 
     @cached_property
-    def is_recursive(self) -> bool:
-        """Whether the regressors draw on the past of the response."""
-        return any(self.outcome in columns_in(factor.code) for factor in self.formula.factors)
+    def recursive(self) -> list[Factor]:
+        """The factors that draw on the past of the response."""
+        return [f for f in self.formula.factors if self.formula.outcome in f.columns]
+
+    @property
+    def own_lags(self) -> dict[int, int]:
+        """The column of each lag of an autoregression."""
+        terms = enumerate(self.formula.terms)
+        return {
+            int(self.reach(f)[0]): j for j, t in terms for f in t.factors if f in self.recursive
+        }
 
     def named(self, columns: Mask) -> list[str]:
         """Give the names of some columns."""
         return [name for name, chosen in zip(self.names, columns, strict=True) if chosen]
 
-    def columns_of(self, terms: Any) -> Mask:
-        """Mark the columns of some terms, given by name, column name or position."""
-        known = {n: np.arange(len(self.names)) == j for j, n in enumerate(self.names)}
-        known |= self.terms
-        loose = {_loose(name): columns for name, columns in known.items()}
-        if self.intercept is not None:
-            loose.setdefault("1", known[self.names[self.intercept]])
-        chosen = np.zeros(len(self.names), dtype=bool)
-        is_many = isinstance(terms, Iterable) and not isinstance(terms, str)
-        for term in terms if is_many else [terms]:
-            if is_number(term) and term in range(len(chosen)):
-                chosen[int(term)] = True
-            elif isinstance(term, str) and _loose(term) in loose:
-                chosen |= known.get(term, loose[_loose(term)])
-            else:
-                raise TVCoefError(
-                    f"{term!r} is not a term of the model, which has "
-                    f"{listing(self.terms, 30)}.{suggestion(term, known)}"
-                )
-        return chosen
-
-    def constraint(self, text: str) -> tuple[Array, Array | None]:
-        """Read 'x1 = x2' into A and a; without an equals sign there is no a."""
-        for name in self.names:  # Spaces do not tell names apart.
-            if " " in name:
-                text = name.join(re.split(r"\s*".join(map(re.escape, name.split())), text))
-        try:
-            parsed = patsy.DesignInfo(self.names).linear_constraint(text)
-        except (patsy.PatsyError, ValueError) as error:
-            raise TVCoefError(
-                f"The restriction {text!r} cannot be read. Write it like 'x1 = x2', "
-                f"with the names {listing(self.names, 30)}."
-            ) from error
-        for name in sorted(self.names, key=len, reverse=True):
-            text = text.replace(name, "")
-        stated = {"=" in part for part in text.split(",")}
-        if len(stated) > 1:
-            raise TVCoefError(
-                "Some parts of the restriction give a value, with '=', and others only say "
-                "that something is constant. Test the two kinds apart."
-            )
-        return parsed.coefs, parsed.constants[:, 0] if stated.pop() else None
-
-    def linear(self, text: Any) -> tuple[Array, float]:
-        """Read a linear combination: its weights and constant. A term sums its columns."""
-        with suppress(TVCoefError):
-            return 1.0 * self.columns_of(text), 0.0
-        try:
-            for term, own in sorted(self.terms.items(), key=lambda item: -len(item[0])):
-                if own.sum() > 1 and not any(term in name for name in self.names):
-                    text = str(text).replace(term, f"({' + '.join(self.named(own))})")
-            (weights,), value = self.constraint(f"{text} = 0")
-        except ValueError:
-            raise TVCoefError(
-                f"{text!r} is not a linear combination of {listing(self.names, 30)}. For "
-                "a ratio or the like, pass a function, as in lambda b: b['x'] / b['z']."
-            ) from None
-        assert value is not None
-        return weights, -float(value[0])
-
     def with_terms(self, terms: Iterable[Term], same_rows: bool = True) -> "Sample":
         """Give the sample of other terms."""
         formula = self.formula.with_terms(terms)
-        used = {
-            n
-            for f in (formula.response, *formula.factors, *formula.extras)
-            for n in columns_in(f.code)
-        }
+        used = {name for factor in formula.everything for name in factor.columns}
         columns = {n: column for n, column in self.source.columns.items() if n in used}
         source = replace(self.source, columns=columns)
         rows = self.source.rows()
@@ -307,7 +232,8 @@ class Sample:
 
     def without_data(self) -> "Sample":
         """Keep only what predictions need: the last rows, or all for a transform."""
-        tail = self.source.tail(int(self.rows[-1]) - self.evaluator.reach)
+        furthest = max(self.reach(factor).furthest for factor in self.formula.everything)
+        tail = self.source.tail(int(max(self.rows[-1] - furthest, 0)))
         source = tail if not self.evaluator.learns and self._is_enough(tail) else self.source
         extras = {role: values[-1:] for role, values in self.extras.items()}
         return replace(
@@ -316,43 +242,36 @@ class Sample:
 
     def _is_enough(self, tail: Source) -> bool:
         """Tell whether the last rows give the design's last; a running sum needs all."""
-        rows = tail.rows(self.rows[-1] + 1)
         try:
-            values = self.values(rows)
+            x = self.coding.design(self.values(tail.rows()), self.rows[-1:] - tail.start)
         except TVCoefError:
             return False
-        return np.allclose(self.coding.design(values, np.array([-1]))[:, 0], self.last, 1e-9, 0)
+        return np.allclose(x[:, 0], self.last, 1e-9, 0)
 
-    def values(self, rows: Rows) -> dict[str, Array | Categories]:
-        """Evaluate the factors on some rows, as categories where the sample's were."""
+    def values(self, rows: Rows, factors: Iterable[Factor] | None = None) -> dict[str, Any]:
+        """Evaluate some factors, or all, as categories where the sample's were."""
         values = {}
-        for factor in self.formula.factors:
+        for factor in self.formula.factors if factors is None else factors:
             value = self.evaluator(factor, rows)
             if factor.name in self.coding.levels and not isinstance(value, Categories):
                 value = Categories(value)
             values[factor.name] = classify(factor.name, value, rows.times)
         return values
 
-
-def _evaluator(formula: Formula, source: Source) -> Evaluator:
-    timeline = source.timeline
-    return Evaluator(formula, source.outside.values, timeline.positions[0], timeline.step)
-
-
-def _booleans(formula: Formula, values: dict[str, Any], source: Source) -> list[str]:
-    """Name the factors that are true or false."""
-    bare = {reference(name): column for name, column in source.columns.items()}
-    kinds = {
-        f.name: getattr(bare.get(f.code, values[f.name]), "dtype", None)
-        for f in formula.factors
-    }
-    return [name for name, dtype in kinds.items() if dtype is not None and dtype.kind == "b"]
+    def response(self, rows: Rows) -> Array:
+        """Evaluate the response on some rows."""
+        return np.array(self.evaluator(self.formula.response, rows), dtype=float).ravel()
 
 
-def _loose(name: str) -> str:
-    """Drop spaces and an enclosing tv(), which do not tell terms apart."""
-    name = name.replace(" ", "").replace('"', "'")
-    return name[3:-1] if name.startswith("tv(") and name.endswith(")") else name
+def _labels(formula: Formula, done: dict[str, Evaluation]) -> dict[str, list[str]]:
+    """Name the columns of lag(x, [1, 4]) as lag(x, 1) and lag(x, 4)."""
+    labels = {}
+    for name in (factor.name for factor in formula.factors if done[factor.name].lags):
+        call: Any = ast.parse(name, mode="eval").body
+        if called(call) == "lag":
+            first = ast.get_source_segment(name, call.args[0])
+            labels[name] = [f"lag({first}, {k})" for k in done[name].lags]
+    return labels
 
 
 def _response(formula: Formula, value: Array | Categories) -> Array:

@@ -63,6 +63,7 @@ class Source:
     """Columns on a timeline, with each row's label and its place in the input.
 
     The columns start at row `start` of the timeline: 0, unless data were removed.
+    `missing` says what becomes of rows with missing values, also of later ones.
     """
 
     columns: dict[str, Column]
@@ -73,6 +74,7 @@ class Source:
     n_chosen: int
     outside: Outside
     start: int = 0
+    missing: str = "drop"
 
     @classmethod
     def of(
@@ -80,29 +82,12 @@ class Source:
         bound: Bound,
         index: pd.Index,
         times: tuple[TimeSource, Any],
-        missing: str,
+        missing_rows: str,
         chosen: Indices | None = None,
-    ) -> "Source":
-        """Gather what a bound formula uses."""
-        options: dict[str, Any] = {"outside": bound.outside, "keep_empty": bound.counts_rows}
-        return cls.gather(
-            bound.columns, index, times, chosen=chosen, missing_rows=missing, **options
-        )
-
-    @classmethod
-    def gather(
-        cls,
-        columns: Mapping[str, Column],
-        index: pd.Index,
-        times: tuple[TimeSource, Any],
-        *,
-        chosen: Indices | None = None,
-        keep_empty: bool = False,
-        missing_rows: str = "drop",
-        outside: Mapping[str, Any] | None = None,
     ) -> "Source":
         """Take the chosen rows, drop rows that hold nothing, and sort the rest."""
         one_of("missing", missing_rows, ("drop", "raise"))
+        columns = bound.columns
         source, values = times
         chosen = np.arange(len(index)) if chosen is None else chosen
         absent = {name: missing(column)[chosen] for name, column in columns.items()}
@@ -110,7 +95,7 @@ class Source:
             _refuse_missing(absent, index[chosen])
         # An empty row is as good as an absent one, also when times are examined.
         filled = ~np.all([*absent.values()] or [np.zeros(len(chosen), dtype=bool)], axis=0)
-        if keep_empty:
+        if bound.formula.counts_rows:
             filled |= True if values is None else np.asarray(pd.notna(values))[chosen]
         places, freq = chosen[filled], getattr(values, "freq", None)
         if not len(places):
@@ -131,35 +116,23 @@ class Source:
         for name, column in ordered.items():
             if column.dtype.kind == "f":
                 refuse_infinity(f"The column {name}", column, timeline.times)
-        names = Outside(dict(outside or {}), {})
-        return cls(ordered, timeline, index[places], places, len(index), len(chosen), names)
+        counts, names = (len(index), len(chosen)), Outside(dict(bound.outside), {})
+        return cls(ordered, timeline, index[places], places, *counts, names, 0, missing_rows)
 
     def rows(self, stop: int | None = None) -> Rows:
         """Give the rows that are held, up to row `stop` of the timeline."""
-        held = slice(self.start, stop)
-        times = self.timeline.times[held]
+        held, line = slice(self.start, stop), self.timeline
+        times = line.times[held]
         columns = {name: column[: len(times)] for name, column in self.columns.items()}
-        return Rows(columns, times, self.timeline.positions[held])
+        return Rows(columns, times, line.positions[held], line.positions[0], line.step)
 
-    def of_rows(self, rows: Indices) -> "Source":
-        """Keep some of the rows, and find the clock that they follow."""
-        old = self.timeline
-        timeline = replace(Timeline.sort(old.source, old.times[rows])[0], form=old.form)
-        columns = {name: column[rows] for name, column in self.columns.items()}
-        return replace(
-            self,
-            columns=columns,
-            timeline=timeline,
-            labels=self.labels[rows],
-            places=self.places[rows],
-        )
-
-    def head(self, stop: int) -> "Source":
-        """Keep the rows before row `stop`."""
-        old, columns = self.timeline, {name: c[:stop] for name, c in self.columns.items()}
-        timeline = replace(old, times=old.times[:stop], positions=old.positions[:stop])
-        rest = self.labels[:stop], self.places[:stop], stop, stop, self.outside
-        return Source(columns, timeline, *rest)
+    def of_rows(self, rows: Indices | slice) -> "Source":
+        """Keep a run of the rows, or some that are further apart, and find their clock."""
+        old, columns = self.timeline, {name: c[rows] for name, c in self.columns.items()}
+        calendar = old.calendar if isinstance(rows, slice) else None
+        timeline = Timeline.of(old.source, old.times[rows], old.form, calendar)
+        labels, places = self.labels[rows], self.places[rows]
+        return replace(self, columns=columns, timeline=timeline, labels=labels, places=places)
 
     def tail(self, start: int) -> "Source":
         """Forget the values before row `start`."""

@@ -79,3 +79,21 @@ def lag_memory(data: Observations, known: Mask) -> float:
         return 0.0
     rest = data.y if lags.all() else data.of_columns(~lags).rest
     return float(1 / np.clip(1 - rest[1:] @ rest[:-1] / (rest @ rest), 1e-6, 1))
+
+
+def overlap(errors: Array) -> int:
+    """Count the rows that each error sums over, if neighbours share most of them; else 1.
+
+    The change in a sum of q shocks is a new one less the one that leaves, q rows later. A
+    season has a like dip at half its period, but also a peak at the whole.
+    """
+    steps = np.diff(errors)
+    spectrum = np.abs(rfft(steps - steps.mean(), 2 * len(steps))) ** 2
+    covariances = irfft(spectrum)[: 2 * min(len(steps) // 4, _LONGEST_LAG) + 1]
+    if len(covariances) < 5 or not covariances[0]:
+        return 1
+    correlations = covariances / covariances[0]
+    rows = 2 + int(correlations[2 : len(correlations) // 2 + 1].argmin())
+    dip, is_smooth = -correlations[rows], steps.var() < 1.4 * errors.var()
+    is_clear = dip > max(0.25, 3 / np.sqrt(len(steps))) and correlations[2 * rows] < dip / 2
+    return rows if is_clear and is_smooth else 1

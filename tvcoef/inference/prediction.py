@@ -1,12 +1,13 @@
 """How uncertain predictions are."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
 
-from tvcoef._random import signs, stream
-from tvcoef._typing import Array
+from tvcoef._random import stream
+from tvcoef._typing import Array, Indices
 from tvcoef.dependence.errors import Errors
 from tvcoef.dependence.volatility import Volatility
 from tvcoef.inference.resampling import PathErrors, resampler
@@ -14,7 +15,10 @@ from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.partial import PartialRegression
 from tvcoef.smoothing.running import slabs
 
-_DRAWS, _QUICK_DRAWS = 2000, 64
+#: Gives how far (equations, draws, rows) shocks move the responses, through their lags.
+Passing = Callable[[Array], Array]
+
+_DRAWS = 2000
 _SHOCKS = 1000
 _ANGLES = 60
 
@@ -23,13 +27,15 @@ _ANGLES = 60
 class Uncertainty:
     """Covariances of the coefficients and scales of the errors, at some `times`.
 
-    `shocks` are quantiles of the standardised residuals.
+    `shocks` are quantiles of the standardised residuals. Several equations have their
+    coefficients one after another, and a root of their errors' covariance as `mixing`.
     """
 
     times: Array
     covariances: Array
     scales: Array
     shocks: Array
+    mixing: Array | None = None
 
     @classmethod
     def of(
@@ -43,53 +49,44 @@ class Uncertainty:
         return cls(grid.times, covariances, scale[grid.rows], _quantiles(inflated / scale))
 
     @classmethod
-    def at_end(
-        cls, regression: PartialRegression, residuals: Array, edf: float
+    def unchanging(
+        cls, covariance: Array, scale: float, shocks: Array, mixing: Array | None = None
     ) -> "Uncertainty":
-        """Work it out quickly for the last time, from residuals with signs drawn by block."""
-        nobs, varying, last, rng = (
-            regression.nobs,
-            regression.varying,
-            regression.times[-1:],
-            stream(),
-        )
-        inflated = residuals / np.sqrt(max(1 - edf / nobs, 0.5))
-        length = round(nobs ** (1 / 3))
-        errors = (
-            inflated
-            * signs(rng, (_QUICK_DRAWS, nobs // length + 1)).repeat(length, axis=1)[:, :nobs]
-        )
-        drawn = np.empty((len(varying), _QUICK_DRAWS))
-        drawn[~varying] = regression.constant_weights @ errors.T
-        if varying.any():
-            smoother, rest = regression.smoother, errors - drawn[~varying].T @ regression.fixed
-            drawn[varying] = (
-                smoother.fit(rest, last).level + smoother.bias(last, _QUICK_DRAWS, rng)
-            )[..., 0]
-        scale = np.sqrt(Volatility(regression.times, regression.kernel)(inflated**2))
-        return cls.unchanging(drawn @ drawn.T / _QUICK_DRAWS, scale[-1], inflated / scale)
-
-    @classmethod
-    def unchanging(cls, covariance: Array, scale: float, shocks: Array) -> "Uncertainty":
         """Take the same at all times."""
-        return cls(
-            np.array([0.0, 1.0]),
-            np.array([covariance] * 2),
-            np.full(2, scale),
-            _quantiles(shocks),
-        )
+        times, covariances = np.array([0.0, 1.0]), np.array([covariance] * 2)
+        return cls(times, covariances, np.full(2, scale), _quantiles(shocks), mixing)
 
-    def mean_deviation(self, x: Array, t: Array) -> Array:
+    def spreads(
+        self, x: Array, t: Array, scale: Array, ahead: Indices, passing: Passing | None
+    ) -> Array:
+        """Give three (equations, rows) deviations of predictions with (p, rows) gradients.
+
+        They are those from the coefficients, from a row's own error of this `scale`, and
+        from the coefficients and all the earlier errors that are `passing` to rows `ahead`.
+        """
+        mixing = np.ones((1, 1)) if self.mixing is None else self.mixing
+        count, inherited = len(mixing), np.zeros((len(mixing), len(t)))
+        gradients = np.kron(np.eye(count)[..., None], x[None])
+        if passing is not None:
+            gradients[..., ahead] = passing(np.nan_to_num(gradients[..., ahead]))
+            for part in slabs(0, len(ahead), max(2**20 // (count**2 * len(ahead)), 1)):
+                own = np.eye(part.stop - part.start, len(ahead), part.start) * scale[ahead]
+                shocks = np.kron(mixing[..., None], np.nan_to_num(own)[None])
+                inherited[:, ahead] += ((passing(shocks) - shocks) ** 2).sum(axis=1)
+        deviation = np.array([self._mean_deviation(own, t) for own in gradients])
+        deviation[:, np.isnan(x).any(axis=0)] = np.nan
+        errors = np.linalg.norm(mixing, axis=1)[:, None] * scale
+        return np.array([deviation, errors, np.sqrt(deviation**2 + inherited)])
+
+    def _mean_deviation(self, x: Array, t: Array) -> Array:
         """Give the standard error of x' beta(t) for (p, rows) designs."""
         place = np.interp(t, self.times, np.arange(len(self.times)))
         left = np.minimum(place.astype(np.intp), len(self.times) - 2)
         variance = np.empty(len(t))
         for rows in slabs(0, len(t), max(2**20 // len(x) ** 2, 1)):
+            own, nodes = x[:, rows].T[..., None], left[rows]
             ends = [
-                np.einsum(
-                    "it,tij,jt->t", x[:, rows], self.covariances[left[rows] + k], x[:, rows]
-                )
-                for k in (0, 1)
+                (own * (self.covariances[nodes + k] @ own)).sum(axis=(1, 2)) for k in (0, 1)
             ]
             variance[rows] = ends[0] + (place - left)[rows] * (ends[1] - ends[0])
         return np.sqrt(np.maximum(variance, 0))
@@ -108,9 +105,7 @@ class Uncertainty:
         low, shifted, width = -high, np.cos(angles) * self.shocks, np.sin(angles)
         for _ in range(30):
             middle = (low + high) / 2
-            is_low = ndtr((middle - shifted) / width).sum(axis=1, keepdims=True) < level * len(
-                self.shocks
-            )
+            is_low = ndtr((middle - shifted) / width).mean(axis=1, keepdims=True) < level
             low, high = np.where(is_low, middle, low), np.where(is_low, high, middle)
         unit = np.interp(own, angles[:, 0], high[:, 0])
         return unit * np.hypot(scale, spread)
@@ -126,10 +121,8 @@ def _covariances(regression: PartialRegression, errors: Errors, grid: Grid) -> A
     varying, nodes = regression.varying, len(grid.times)
     if not varying.any():
         return np.tile(errors.covariance(regression.constant_weights), (nodes, 1, 1))
-    path_errors, total = (
-        PathErrors(regression, grid.times),
-        np.zeros((nodes, *2 * varying.shape)),
-    )
+    path_errors = PathErrors(regression, grid.times)
+    total = np.zeros((nodes, len(varying), len(varying)))
     rng = stream()
     for batch in resampler(regression, errors.smoothed).batches(_DRAWS, rng):
         drawn = np.empty((nodes, len(varying), batch.constants.shape[1]))

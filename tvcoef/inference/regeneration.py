@@ -116,10 +116,15 @@ class Process:
 def _tamed(
     feedback: Feedback, estimated: Array, bias: Array, errors: Array
 ) -> tuple[Array, Array]:
-    """Correct (equations, p, n) paths and run them forward, holding back if they explode."""
-    for kept in (1, 0.8, 0.5, 0):
+    """Correct (equations, p, n) paths and run them forward, holding back if they explode.
+
+    First they are flattened; and if that will not do, their lags are damped.
+    """
+    is_lag = np.isin(np.arange(len(feedback.x)), [lag.target for lag in feedback.lags])
+    for kept, damping in ((1, 1), (0.8, 1), (0.5, 1), (0, 1), (0, 0.9), (0, 0.5), (0, 0)):
         paths = estimated - kept * bias
         paths = kept * paths + (1 - kept) * paths.mean(axis=-1, keepdims=True)
+        paths[:, is_lag] *= damping
         with np.errstate(over="ignore", invalid="ignore"):
             x, y = feedback.regenerate(paths, errors)
             if (np.median(y.std(axis=-1), axis=-1) < 3 * feedback.y.std(axis=-1)).all():

@@ -52,15 +52,6 @@ def spillovers(shares: Array) -> Array:
     return np.concatenate([total, given, received, given - received], axis=-1)
 
 
-def forecast_variances(lags: Array, sigma: Array, steps: int) -> Array:
-    """Give the (steps, k) variances that future innovations add."""
-    return (
-        (impulse_responses(lags, sigma, steps - 1, True, False) ** 2)
-        .sum(axis=-1)
-        .cumsum(axis=0)
-    )
-
-
 def largest_roots(lags: Array) -> Array:
     """Give the largest modulus among the eigenvalues of the companion matrix."""
     return np.abs(np.linalg.eigvals(_companion(lags))).max(axis=-1)

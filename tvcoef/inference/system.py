@@ -15,6 +15,7 @@ from tvcoef.dependence.innovations import MovingCovariance
 from tvcoef.inference.analysis import Analysis
 from tvcoef.inference.joint import Joint
 from tvcoef.inference.keeping import lasting
+from tvcoef.inference.prediction import Uncertainty
 from tvcoef.inference.responses import growth_rates, largest_roots
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.running import slabs
@@ -96,6 +97,15 @@ class System(Joint):
     def last_draws(self) -> Array:
         """Draws of the errors of the (k, p, draws) coefficients at the last time."""
         return self.path_errors(self.times[-1:], _LAST_DRAWS, stream())[..., 0]
+
+    @property
+    def uncertainty(self) -> Uncertainty:
+        """What intervals for forecasts need. They take the errors to be normal."""
+        drawn, root = (
+            self.last_draws.reshape(-1, _LAST_DRAWS),
+            np.linalg.cholesky(self.sigma[-1]),
+        )
+        return Uncertainty.unchanging(drawn @ drawn.T / _LAST_DRAWS, 1, np.empty(0), root)
 
     def implied(self, function: Implied, rows: Indices) -> Array:
         """Give something that the fit implies at some rows."""

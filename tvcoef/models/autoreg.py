@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from tvcoef._options import checked, warn, whole_number
-from tvcoef.data.arrays import autoregression_sample, lag_columns
+from tvcoef.data.arrays import autoregression_sample
 from tvcoef.exceptions import FormulaError, UnitRootWarning
+from tvcoef.models.base import SeriesModel
 from tvcoef.models.regression import TVOLS
 from tvcoef.models.selection import Selector, VariableSelection
-from tvcoef.results.autoreg import TVAutoRegResults, stability
+from tvcoef.results.equation.autoreg import TVAutoRegResults, stability
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -29,7 +30,7 @@ class OrderSelection(VariableSelection):
         return list(range(1, self.order + 1))
 
     @cached_property
-    def model(self) -> TVOLS:
+    def model(self) -> SeriesModel:
         """The autoregression of that order, on all the rows that it can use."""
         return self._with_roles({}, same_rows=False)
 
@@ -94,7 +95,7 @@ class TVAutoReg(TVOLS):
     @property
     def ar_lags(self) -> list[int]:
         """The lags of the model."""
-        return list(lag_columns(self._sample))
+        return list(self._sample.own_lags)
 
     @classmethod
     @checked
@@ -131,7 +132,7 @@ class TVAutoReg(TVOLS):
         highest = whole_number("maxlag", maxlag, 1)
         model = cls(endog, highest, exog=exog, trend=trend, time=time)
         lag_of = np.zeros(len(model.exog_names), dtype=int)
-        lag_of[list(lag_columns(model._sample).values())] = model.ar_lags
+        lag_of[list(model._sample.own_lags.values())] = model.ar_lags
         nested = lag_of <= np.arange(highest + 1)[:, None]
         selector = Selector(model, bandwidth, penalty, refit, kernel)
         criterion, ranking = selector.run(lambda criterion: criterion.rank(nested))

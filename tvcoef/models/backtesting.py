@@ -1,70 +1,84 @@
-"""Refitting on the past alone, origin by origin."""
+"""Refitting on the past alone, origin by origin.
+
+Each fit is built from the rows up to its origin, and each forecast is shown only the
+columns that are listed as known. So no formula can look further ahead.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from tvcoef._limits import STEPS
-from tvcoef._options import holding_warnings, is_number, whole_number
+from tvcoef._options import holding_warnings, is_number, listing, whole_number
 from tvcoef._progress import track
-from tvcoef._typing import Array
-from tvcoef.data.formula.binding import columns_in
+from tvcoef._typing import Array, Indices
+from tvcoef.data.frames import taken
 from tvcoef.data.newdata import NewRows
 from tvcoef.data.sample import Sample
 from tvcoef.data.time.timeline import lag_rows, written
-from tvcoef.exceptions import TVCoefError
+from tvcoef.dependence.recognising import overlap
+from tvcoef.exceptions import DataError, FormulaError, TVCoefError
 from tvcoef.inference.prediction import Uncertainty
 from tvcoef.models.estimation import Estimator, Options
-from tvcoef.results.backtest import RIVALS, Backtest
-from tvcoef.results.projecting import Projection
+from tvcoef.results.forecasts.backtest import RIVALS, Backtest
+from tvcoef.results.forecasts.forecaster import Projection
+from tvcoef.results.labelled import Labelled
 from tvcoef.smoothing.rank import collinear, triangle
 
 _ORIGINS_A_JOB = 10
 
 
 def backtest(
-    sample: Sample,
+    whole: Labelled,
     estimator: Estimator,
-    options: Options,
-    two_sided: pd.DataFrame,
     start: Any,
     horizon: int,
     step: int,
+    gap: int,
     n_jobs: int | None,
 ) -> Backtest:
     """Fit at every `step`-th row from `start` on, and collect what was then known."""
     from joblib import Parallel, delayed
 
-    STEPS.check(whole_number("horizon", horizon, 1), "This backtest")
-    first = _first_count(sample, start)
-    counts = range(first, sample.nobs + 1, whole_number("step", step, 1))
-    replay = Replay(sample, estimator, options, first, horizon)
-    if replay.target(first) is None and not any(map(replay.target, counts)):
-        raise TVCoefError(f"No row lies {horizon} steps after an origin. Shorten the horizon.")
-    parts = [counts[i : i + _ORIGINS_A_JOB] for i in range(0, len(counts), _ORIGINS_A_JOB)]
+    sample, times = whole.sample, whole.sample.source.timeline.times
+    horizon, step = whole_number("horizon", horizon, 1), whole_number("step", step, 1)
+    gap = max(whole_number("gap", gap, 0), sample.lead - horizon)
+    STEPS.check(horizon + gap, "This backtest")
+    if later := [
+        f.name for f in sample.formula.factors if sample.reach(f).nearest < -sample.lead
+    ]:
+        raise FormulaError(
+            f"{listing(later)} looks at later rows, which no forecast can know. Lag it; or, to "
+            "take it as known all the same, make it a column of the data."
+        )
+    first, options = _first_count(sample, start), Options(**whole.analysis.fit.options)
+    replay = Replay(sample, estimator, options, first, horizon + gap)
+    lasts = np.arange(first - 1, sample.nobs, step)
+    if not (has_target := replay.targets[lasts] >= 0).any():
+        raise TVCoefError(
+            f"No row lies {horizon + gap} steps after an origin. Shorten the horizon."
+        )
+    parts = np.split(lasts, range(_ORIGINS_A_JOB, len(lasts), _ORIGINS_A_JOB))
     done = Parallel(n_jobs, return_as="generator")(delayed(replay.run)(part) for part in parts)
     steps = [each for part in track(done, "Backtest", len(parts)) for each in part]
-    times, targets = sample.span.times, [replay.target(count) for count in counts]
-    paths = pd.DataFrame([own for own, _ in steps], times[np.array(counts) - 1], sample.names)
-    kept = [i for i, target in enumerate(targets) if target is not None]
-    rows = np.array([targets[i] for i in kept])
-    columns = [f"{rival}{part}" for rival in RIVALS for part in ("", " lower", " upper")]
-    table = pd.DataFrame([steps[i][1] for i in kept], times[rows], columns)
-    table.insert(0, "origin", paths.index[kept])
-    table.insert(1, "actual", sample.y[rows])
-    return Backtest(
-        paths,
-        table,
-        two_sided,
-        sample.named(sample.varying),
-        horizon,
-        step,
-        replay.window,
-        _known(sample, horizon),
-    )
+
+    origins = times[sample.rows[lasts] + sample.lead]
+    columns = ["actual", *(rival + end for rival in RIVALS for end in ("", " lower", " upper"))]
+    targets = sample.span.times[replay.targets[lasts[has_target]]]
+    table = pd.DataFrame([own.values for own in steps if own.values], targets, columns)
+    table.insert(0, "origin", origins[has_target])
+    failure = next((own.failure for own in steps if own.failure), "")
+    if table["model"].isna().all():
+        raise DataError(f"No forecast could be made. {failure}")
+    paths = pd.DataFrame([own.coefficients for own in steps], origins, sample.names)
+    # A formula says how its response overlaps; only a ready-made column leaves that open.
+    is_ready_made = sample.reach(sample.formula.response) == (0, 0)
+    covered = overlap(whole.analysis.data.rest) if is_ready_made else 1
+    about = whole.by_time(whole.analysis.fit.paths), sample.named(sample.varying), horizon, step
+    return Backtest(paths, table, *about, replay.window, replay.listed, gap, failure, covered)
 
 
 def _first_count(sample: Sample, start: Any) -> int:
@@ -73,7 +87,7 @@ def _first_count(sample: Sample, start: Any) -> int:
     else:
         timeline = sample.source.timeline
         position = timeline.locate(timeline.read(pd.Series([start]), "start"))[0]
-        count = int(np.searchsorted(timeline.positions[sample.rows], position - 1e-9)) + 1
+        count = int(np.sum(timeline.positions[sample.rows + sample.lead] <= position + 1e-9))
     least = len(sample.names) + int(sample.varying.sum()) + 2
     if not least <= count < sample.nobs:
         raise TVCoefError(
@@ -83,125 +97,129 @@ def _first_count(sample: Sample, start: Any) -> int:
     return count
 
 
-def _known(sample: Sample, horizon: int) -> list[str]:
-    """Name the columns whose values after the origin a forecast may use."""
-    factors = (*sample.formula.factors, *sample.formula.extras)
-    names = [name for factor in factors for name in columns_in(factor.code, lagged=horizon > 1)]
-    return [name.rstrip("=") for name in dict.fromkeys(names) if name != sample.outcome]
+class Step(NamedTuple):
+    """The last coefficients at an origin, and any target's value and forecasts."""
+
+    coefficients: dict[str, float]
+    values: list[float]
+    failure: str = ""
 
 
 @dataclass
 class Replay:
-    """Goes back to the time when the sample had some count of rows, `first` or more."""
+    """Goes back to when some row was the sample's last, and forecasts so many `steps` on."""
 
     sample: Sample
     estimator: Estimator
     options: Options
     first: int
-    horizon: int
+    steps: int
 
     @property
     def window(self) -> int:
-        """The rows of the rolling fit: half those of the first fit."""
+        """The rows of the rolling fit: half those of the `first` fit."""
         return min(max(self.first // 2, 5 * len(self.sample.names)), self.first)
 
-    def target(self, count: int) -> int | None:
-        """Give the sample's row that lies a horizon after the last of `count`, if any does."""
-        return self._targets.get(int(self.sample.rows[count - 1]))
+    @cached_property
+    def targets(self) -> Indices:
+        """The row of the sample that each row's fit forecasts, or -1."""
+        sample, timeline = self.sample, self.sample.source.timeline
+        earlier = lag_rows(timeline.positions, sample.span.step or timeline.step, self.steps)
+        targets = np.full(len(earlier) + 1, -1)
+        targets[earlier[sample.rows]] = np.arange(sample.nobs)
+        return targets[sample.rows]
 
-    def run(self, counts: range) -> list[tuple[dict[str, float], list[float]]]:
-        """Give each origin's last coefficients, and its forecasts with their intervals."""
+    @cached_property
+    def known(self) -> list[str]:
+        """The columns whose values after the origin a forecast uses."""
+        extras = [factor for factor in self.sample.formula.extras if factor.name != "trials"]
+        return self.sample.read_within(self.steps - self.sample.lead, extras)
+
+    @property
+    def listed(self) -> list[str]:
+        """The same as users know them: without a column of ones, and with any trials."""
+        sample = self.sample
+        ones = None if sample.intercept is None else sample.names[sample.intercept]
+        names = [name.rstrip("=") for name in self.known if name != ones]
+        counts = " + ".join(name.rstrip("=") for name in sample.formula.response.columns)
+        return names + [f"the trials ({counts})"] * ("trials" in sample.extras)
+
+    def run(self, lasts: Indices) -> list[Step]:
+        """Go back to each of some rows."""
         steps = []
-        for count in counts:
+        for last in lasts:
+            origin = self.sample.rows[last] + self.sample.lead
+            (when,) = written(self.sample.source.timeline.times[[origin]])
             try:
                 with holding_warnings():  # The whole fit has given them.
-                    steps.append(self._step(count))
+                    own = self._step(origin, self.targets[last])
             except TVCoefError as error:
-                (origin,) = written(self.sample.span.times[count - 1 : count])
                 raise type(error)(
-                    f"With the data up to {origin}: {error} Or start later."
+                    f"With the data up to {when}: {error} Or start later."
                 ) from None
+            steps.append(own._replace(failure=own.failure and f"From {when}: {own.failure}"))
         return steps
 
     @cached_property
-    def _targets(self) -> dict[int, int]:
-        timeline, rows = self.sample.source.timeline, self.sample.rows
-        origins = lag_rows(
-            timeline.positions, self.sample.span.step or timeline.step, self.horizon
-        )
-        return {int(origin): i for i, origin in enumerate(origins[rows]) if origin >= 0}
+    def _among(self) -> Indices:
+        """The rows that a fit may use. A selected model keeps to those of its selection."""
+        sample, every = self.sample, np.arange(len(self.sample.source.labels))
+        free = Sample.build(sample.formula, sample.source, sample.labelled, every)
+        return every if free.nobs == sample.nobs else sample.rows
 
-    @cached_property
-    def _is_causal(self) -> bool:
-        """Whether the design of the past is just the first rows of the whole design."""
-        past = self._rebuilt(self.first)
-        is_same = np.array_equal(past.x, self.sample.x[:, : self.first])
-        return (
-            is_same
-            and np.array_equal(past.y, self.sample.y[: self.first])
-            and not self.sample.evaluator.learns
-        )
-
-    def _rebuilt(self, count: int) -> Sample:
-        sample = self.sample
-        source = sample.source.head(int(sample.rows[count - 1]) + 1)
-        return Sample.build(sample.formula, source, sample.labelled, sample.rows[:count])
-
-    def _step(self, count: int) -> tuple[dict[str, float], list[float]]:
-        past = self.sample.head(count) if self._is_causal else self._rebuilt(count)
-        analysis, target = self.estimator.estimate(past, self.options), self.target(count)
-        last, data, forecasts = analysis.fit.paths[:, -1], analysis.data, []
-        if target is not None:
-            residuals = data.y - np.einsum("jt,jt->t", data.x, analysis.fit.paths)
-            regression = analysis.regression
-            edf = regression.smoother.edf.sum() if past.varying.any() else 0
-            rivals: list[tuple[Array, Uncertainty | None]] = [
-                (last, Uncertainty.at_end(regression, residuals, edf + len(regression.fixed)))
-            ]
-            rivals += [
-                self._constant(past, rows) for rows in (slice(None), slice(-self.window, None))
-            ]
-            for beta, uncertainty in rivals:
-                forecasts += self._forecast(past, target, beta, uncertainty)
-        return dict(zip(past.names, last, strict=True)), forecasts
-
-    def _constant(self, past: Sample, rows: slice) -> tuple[Array, Uncertainty | None]:
-        """Give a constant fit with its textbook uncertainty, if the rows identify it."""
-        if collinear(triangle(past.x[:, rows])).any():
-            return np.full(len(past.x), np.nan), None
+    def _step(self, origin: int, target: int) -> Step:
+        sample, source = self.sample, self.sample.source.of_rows(slice(origin + 1))
+        past = Sample.build(sample.formula, source, sample.labelled, self._among)
+        analysis = self.estimator.estimate(past, self.options)
+        last = analysis.fit.paths[:, -1]
+        coefficients = dict(zip(past.names, last, strict=True))
+        if target < 0:
+            return Step(coefficients, [])
+        actual = sample.y[target]
+        if past.evaluator.learns:  # A standardised response is forecast in the past's units.
+            actual = past.response(sample.source.rows())[sample.rows[target]]
         try:
-            beta, data = self.estimator.constant(past, rows)
-        except TVCoefError:
-            return np.full(len(past.x), np.nan), None
+            rows = self._new_rows(past, target)
+            forecasts = self._forecast(rows, last, analysis.uncertainty)
+        except TVCoefError as error:
+            return Step(coefficients, [actual, *[np.nan] * 3 * len(RIVALS)], str(error))
+        for part in (slice(None), slice(-self.window, None)):
+            try:
+                forecasts += self._forecast(rows, *self._constant(past, part))
+            except TVCoefError:
+                forecasts += [np.nan] * 3
+        return Step(coefficients, [actual, *forecasts])
+
+    def _new_rows(self, past: Sample, target: int) -> NewRows:
+        """Give the steps up to the target, also those for which the data have no row."""
+        sample, timeline = self.sample, past.source.timeline
+        part = slice(past.rows[-1] + 1, sample.rows[target] + 1)
+        times = held = sample.source.timeline.times[part]
+        if past.recursive and past.span.step:
+            positions = np.append(timeline.positions[past.rows[-1]], timeline.place(held))
+            steps = np.rint((positions[1:] - positions[0]) / past.span.step).astype(int)
+            absent = np.setdiff1d(np.arange(steps[-1]), steps - 1)
+            times = past.span.following(max(steps[-1], 1))[absent].append(held)
+        rows = np.arange(len(held) - len(times), len(held))
+        columns = {name: taken(sample.source.columns[name][part], rows) for name in self.known}
+        trials = {role: own[target] for role, own in sample.extras.items() if role == "trials"}
+        return NewRows([past], columns, times, times, True, trials)
+
+    def _constant(self, past: Sample, rows: slice) -> tuple[Array, Uncertainty]:
+        """Give a constant fit of some rows, with its textbook uncertainty."""
+        if collinear(triangle(past.x[:, rows])).any():
+            raise DataError("These rows do not identify the coefficients.")
+        beta, data = self.estimator.constant(past, rows)
         residuals = data.y - beta @ data.x
         scale = (
-            float(np.sqrt(residuals @ residuals / max(len(residuals) - len(beta), 1))) + 1e-300
+            float(residuals @ residuals / max(len(residuals) - len(beta), 1)) ** 0.5 + 1e-300
         )
         root = scale * np.linalg.inv(triangle(data.x))
         return beta, Uncertainty.unchanging(root @ root.T, scale, residuals / scale)
 
-    def _forecast(
-        self, past: Sample, target: int, beta: Array, uncertainty: Uncertainty | None
-    ) -> list[float]:
-        sample, family, one = self.sample, self.estimator.family, slice(target, target + 1)
-        if uncertainty is None:
-            return [np.nan] * 3
-        if self._is_causal and (self.horizon == 1 or not sample.is_recursive):
-            extras = {role: values[one] for role, values in sample.extras.items()}
-            found = Projection(
-                sample.x[:, one], beta[:, None], np.ones(1), sample.labels[one], extras, family
-            )
-        else:
-            ahead = slice(past.rows[-1] + 1, sample.rows[target] + 1)
-            columns = {
-                n: c[ahead] for n, c in sample.source.columns.items() if n != sample.outcome
-            }
-            times = sample.source.timeline.times[ahead]
-            try:
-                found = Projection.of(
-                    NewRows(past, columns, times, times), beta[:, None], family
-                )
-            except TVCoefError:  # A category that the past has not seen, for one.
-                return [np.nan] * 3
-        prediction = found.with_uncertainty(uncertainty)
+    def _forecast(self, rows: NewRows, beta: Array, uncertainty: Uncertainty) -> list[float]:
+        found = Projection.of(rows, beta[None, :, None], self.estimator.law)
+        if np.isnan(found.mean[0, -1]):
+            raise DataError(rows.why_missing([-1]))
+        prediction = found.prediction(uncertainty)
         return [prediction.predicted_mean[-1], *prediction.conf_int(obs=True)[-1]]

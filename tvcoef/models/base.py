@@ -16,10 +16,11 @@ from tvcoef.inference.analysis import Analysis, Fit
 from tvcoef.models.backtesting import backtest
 from tvcoef.models.estimation import Estimator, Options
 from tvcoef.models.families import FamilyEstimator
-from tvcoef.results.backtest import Backtest
-from tvcoef.results.fitted import Fitted
-from tvcoef.results.regression import TVOLSResults, fitted_of
-from tvcoef.results.wrapper import TVOLSResultsWrapper
+from tvcoef.results.equation.base import EquationResults, labelled_of
+from tvcoef.results.equation.ols import TVOLSResults
+from tvcoef.results.equation.wrapper import TVOLSResultsWrapper
+from tvcoef.results.forecasts.backtest import Backtest
+from tvcoef.results.labelled import Labelled
 from tvcoef.selection.choice import Choice
 
 M = TypeVar("M", bound="SeriesModel")
@@ -46,7 +47,7 @@ def formula_sample(
 class SeriesModel(Model):
     """A sample, and the estimator that turns it into results."""
 
-    _results_class = TVOLSResults
+    _results_class: type[EquationResults] = TVOLSResults
     _wrapper_class = TVOLSResultsWrapper
     _estimator = Estimator()
     _sample: Sample
@@ -94,6 +95,7 @@ class SeriesModel(Model):
         *,
         horizon: int = 1,
         step: int = 1,
+        gap: int = 0,
         n_jobs: int | None = None,
         **fit_options: Any,
     ) -> Backtest:
@@ -110,6 +112,10 @@ class SeriesModel(Model):
             How many steps ahead to forecast.
         step : int
             The number of rows from one origin to the next.
+        gap : int
+            The rows that are left out before each target, besides the horizon's. A
+            response that covers its own row and the next 11 needs 11. One that looks
+            ahead by its formula, as ``y.shift(-12)`` does, gets that gap unasked.
         n_jobs : int, optional
             The number of joblib workers; -1 for all cores. It changes no result.
         **fit_options
@@ -120,17 +126,13 @@ class SeriesModel(Model):
         Backtest
             One-sided paths, forecasts, and scores beside two constant fits.
         """
-        sample = self._sample.with_data()
-        whole = self.fit(**fit_options)
-        options = Options(**fitted_of(whole).analysis.fit.options)
-        return backtest(
-            sample, self._estimator, options, whole.paths, start, horizon, step, n_jobs
-        )
+        whole = labelled_of(self.fit(**fit_options))
+        return backtest(whole, self._estimator, start, horizon, step, gap, n_jobs)
 
     def _fit(self, options: Options) -> Any:
         sample = self._sample.with_data()
         analysis = self._estimator.estimate(sample, options)
-        analysis.fit = replace(analysis.fit, options=options.plain(sample))
+        analysis.fit = replace(analysis.fit, options=options.plain())
         results = self._wrap(analysis)
         self._warn(results)
         return results
@@ -140,7 +142,7 @@ class SeriesModel(Model):
 
     def _wrap(self, analysis: Analysis) -> Any:
         rebuild = partial(_rebuild, type(self), self._estimator)
-        fitted = Fitted(self._sample, analysis, rebuild, self._estimator.family)
+        fitted = Labelled(self._sample, analysis, rebuild, self._estimator.law)
         return self._wrapper_class(self._results_class(self, fitted))
 
 
@@ -151,9 +153,9 @@ def _rebuild(
     return model if choice is None else model._wrap(estimator.at_choice(sample, choice))
 
 
-def parts_of(model: SeriesModel) -> tuple[Sample, Any]:
-    """Give the sample and the family of a model, for saving."""
-    return model._sample, model._estimator.family
+def sample_of(model: SeriesModel) -> Sample:
+    """Give the sample of a model, for saving."""
+    return model._sample
 
 
 def restored(

@@ -10,6 +10,8 @@ import pandas as pd
 from tvcoef._limits import VARYING
 from tvcoef._options import flag, is_number, listing, one_of, warn, whole_number
 from tvcoef._typing import Array, Mask
+from tvcoef.data.naming import columns_of
+from tvcoef.data.observing import observations
 from tvcoef.data.sample import Sample
 from tvcoef.data.time.span import plain_duration
 from tvcoef.dependence.covariance import Tuning
@@ -17,6 +19,7 @@ from tvcoef.dependence.volatility import rule_bandwidth
 from tvcoef.exceptions import BandwidthWarning, TVCoefError
 from tvcoef.inference.analysis import Analysis
 from tvcoef.inference.evidence import COVARIANCES
+from tvcoef.inference.families import Law
 from tvcoef.results.explaining import explaining, smallest_in_words
 from tvcoef.selection.bandwidth import GCV, Trials, finer_pilot
 from tvcoef.selection.choice import Choice
@@ -64,12 +67,13 @@ class Options:
                         f"{self.smoother!r} takes {listing(_OWN_OPTIONS[self.smoother])}."
                     )
 
-    def plain(self, sample: Sample) -> dict[str, Any]:
+    def plain(self) -> dict[str, Any]:
         """Give the smoother's own options as plain values, with which to fit other rows."""
         if self.smoother != "kernel":
-            given = zip(sample.names, given_df(sample, self.df).tolist(), strict=True)
-            df = {name: value for name, value in given if not np.isnan(value)}
-            return {"smoother": self.smoother, "df": df or None, "gls": bool(self.gls)}
+            df = float(self.df) if is_number(self.df) else self.df
+            if isinstance(df, Mapping | pd.Series):
+                df = {term: float(value) for term, value in df.items()}
+            return {"smoother": self.smoother, "df": df, "gls": bool(self.gls)}
         widths = {
             k: v if k == "lags" else plain_duration(v) for k, v in (self.cov_kwds or {}).items()
         }
@@ -80,7 +84,7 @@ class Options:
 class Estimator:
     """Least squares. A GLM's estimator has the same methods."""
 
-    family: Any = None
+    law: Law | None = None
 
     def __init__(self, pooled: Mask | None = None) -> None:
         #: The columns of a penalised fit that are believed to move about as much as each other.
@@ -88,11 +92,11 @@ class Estimator:
 
     def observations(self, sample: Sample, paths: Array) -> Observations:
         """Give the observations of which these paths are the least squares fit."""
-        return sample.observations
+        return observations(sample)
 
     def estimate(self, sample: Sample, options: Options) -> Analysis:
         """Choose the smoothness, and fit."""
-        data = sample.observations
+        data = observations(sample)
         if options.smoother == "kernel":
             return _kernel_fit(sample, data, options)
         with explaining(sample):
@@ -103,7 +107,7 @@ class Estimator:
 
     def at_choice(self, sample: Sample, choice: Choice) -> Analysis:
         """Fit at a smoothness that is settled."""
-        data = sample.observations
+        data = observations(sample)
         window = (
             (choice.layout(data), choice.bandwidth) if isinstance(choice, KernelChoice) else ()
         )
@@ -112,7 +116,7 @@ class Estimator:
 
     def constant(self, sample: Sample, rows: slice) -> tuple[Array, Observations]:
         """Give the constant fit of some rows, and the observations behind it."""
-        data = sample.observations.of_rows(rows)
+        data = observations(sample).of_rows(rows)
         return data.least_squares, data
 
 
@@ -125,7 +129,7 @@ def given_df(sample: Sample, df: Any) -> Array:
         raise TVCoefError(f"df must be a dict such as {{'Intercept': 8}}, not {df!r}.")
     most = min(sample.nobs // 2, MOST_COSINES)
     for term, value in () if df is None else df.items():
-        columns = sample.columns_of(term)
+        columns = columns_of(sample, term)
         if not (is_number(value) and 1 <= value <= most):
             raise TVCoefError(
                 f"The df of {term} must lie between 1 (constant) and {most}, not {value!r}."

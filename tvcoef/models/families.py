@@ -8,26 +8,18 @@ import numpy as np
 
 from tvcoef._options import listing
 from tvcoef._typing import Array
+from tvcoef.data.observing import observations
 from tvcoef.data.sample import Sample, offset_of, weights_of
 from tvcoef.data.time.timeline import where
 from tvcoef.exceptions import DataError, IdentificationError, TVCoefError
 from tvcoef.inference.analysis import Analysis, Fit
+from tvcoef.inference.families import Law, law_of
 from tvcoef.models.estimation import Estimator, Options, given_df
 from tvcoef.results.explaining import explaining
 from tvcoef.selection.choice import Choice
 from tvcoef.selection.penalized import PenalizedChoice
 from tvcoef.selection.working import Problem, SeparationError
 from tvcoef.smoothing.observations import Observations
-
-#: What each family's response may be: its ends, whether zero is allowed, and in words.
-_RANGES = {
-    "Binomial": (0, 1, True, "lie from 0 to 1; write counts as 'successes + failures ~ ...'"),
-    "Poisson": (0, np.inf, True, "not be negative"),
-    "NegativeBinomial": (0, np.inf, True, "not be negative"),
-    "Tweedie": (0, np.inf, True, "not be negative"),
-    "Gamma": (0, np.inf, False, "be positive"),
-    "InverseGaussian": (0, np.inf, False, "be positive"),
-}
 
 
 class FamilyEstimator(Estimator):
@@ -46,25 +38,23 @@ class FamilyEstimator(Estimator):
         self.family = copy(family)
         if hasattr(family, "n"):
             self.family.n = 1
-        self.kinds = [kind.__name__ for kind in type(family).__mro__]
+        self.law: Law = law_of(self.family)
 
     def check(self, sample: Sample) -> None:
         """Refuse a response outside the family's range, or an exposure without a log link."""
-        for kind in set(self.kinds) & set(_RANGES):
-            low, high, has_zero, words = _RANGES[kind]
-            wrong = (sample.y < low) | (sample.y > high) | ((sample.y == 0) & (not has_zero))
-            if wrong.any():
-                raise DataError(
-                    f"The response {sample.formula.response.name} is {sample.y[wrong][0]:g} in "
-                    f"{where(sample.span.times[wrong])}. For the {kind} family it must {words}."
-                )
-        if "exposure" in sample.extras and type(self.family.link).__name__.title() != "Log":
+        if (wrong := self.law.outside(sample.y)).any():
+            raise DataError(
+                f"The response {sample.formula.response.name} is {sample.y[wrong][0]:g} in "
+                f"{where(sample.span.times[wrong])}. For the {type(self.family).__name__} "
+                f"family it must {self.law.demand}."
+            )
+        if "exposure" in sample.extras and self.law.link_name != "Log":
             raise TVCoefError("An exposure needs the log link. With another, pass an offset.")
 
     def observations(self, sample: Sample, paths: Array) -> Observations:
         """Give the working observations at these paths."""
         if not sample.has_data:
-            return sample.observations
+            return observations(sample)
         problem = self._problem(sample)
         return problem.working(problem.linear(paths))
 
@@ -76,9 +66,8 @@ class FamilyEstimator(Estimator):
             )
         self.constant(sample, slice(None))
         with explaining(sample):
-            return self._solved(
-                sample, *self._problem(sample).choose(given_df(sample, options.df), options.gls)
-            )
+            chosen = self._problem(sample).choose(given_df(sample, options.df), options.gls)
+            return self._solved(sample, *chosen)
 
     def at_choice(self, sample: Sample, choice: Choice) -> Analysis:
         """Fit at a smoothness that is settled."""
@@ -100,11 +89,10 @@ class FamilyEstimator(Estimator):
         return coefficients, problem.working(problem.linear(coefficients[:, None]))
 
     def _problem(self, sample: Sample, rows: slice = slice(None)) -> Problem:
-        data = replace(sample, extras={}).observations.of_rows(rows)
-        offset, weights = (
-            np.broadcast_to(f(sample.extras), sample.nobs)[rows]
-            for f in (offset_of, weights_of)
-        )
+        data = observations(sample, weighted=False).of_rows(rows)
+        data = data if self.law.link_name == "Identity" else data.without_lags()
+        ones, extras = np.ones(sample.nobs), sample.extras
+        offset, weights = (ones * offset_of(extras))[rows], (ones * weights_of(extras))[rows]
         return Problem(data, self.family, offset, weights)
 
     def _solved(
@@ -119,6 +107,5 @@ class FamilyEstimator(Estimator):
             "null_deviance": null.deviance(null.linear(null.constant()[:, None])),
             "constants": problem.constant(),
         }
-        return Analysis(
-            self.observations(sample, paths), Fit(choice, paths, slopes, facts=facts), {}
-        )
+        data = problem.working(problem.linear(paths))
+        return Analysis(data, Fit(choice, paths, slopes, facts=facts), {})

@@ -14,7 +14,7 @@ from tvcoef.exceptions import TVCoefWarning
 from tvcoef.models.base import SeriesModel, formula_sample
 from tvcoef.models.estimation import Options
 from tvcoef.models.families import FamilyEstimator
-from tvcoef.results.glm import NOT_CONVERGED, TVGLMResults, TVGLMResultsWrapper
+from tvcoef.results.equation.glm import NOT_CONVERGED, TVGLMResults, TVGLMResultsWrapper
 
 
 class _NotConvergedWarning(TVCoefWarning, ConvergenceWarning):
@@ -63,7 +63,7 @@ class TVGLM(SeriesModel):
     ) -> None:
         self._estimator = FamilyEstimator(family)
         extras = {"offset": offset, "exposure": exposure, "weights": var_weights}
-        if "Binomial" in self._estimator.kinds and np.shape(endog)[1:] == (2,):
+        if self._estimator.law.has_trials and np.shape(endog)[1:] == (2,):
             is_frame = isinstance(endog, pd.DataFrame)
             endog, extras["failures"] = (
                 endog.iloc[:, j] if is_frame else np.asarray(endog)[:, j] for j in (0, 1)
@@ -112,7 +112,7 @@ class TVGLM(SeriesModel):
         """
         estimator = FamilyEstimator(family)
         extras = {"offset": offset, "exposure": exposure, "weights": var_weights}
-        counts = "Binomial" in estimator.kinds
+        counts = estimator.law.has_trials
         return cls._of(
             formula_sample(formula, data, time, subset, missing, eval_env, extras, counts),
             estimator,

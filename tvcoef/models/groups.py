@@ -20,8 +20,8 @@ from tvcoef.models.estimation import Options
 from tvcoef.models.families import FamilyEstimator
 from tvcoef.models.glm import TVGLM
 from tvcoef.models.regression import TVOLS
-from tvcoef.results.regression import fitted_of
-from tvcoef.results.wrapper import TVOLSResultsWrapper
+from tvcoef.results.equation.base import labelled_of
+from tvcoef.results.equation.wrapper import TVOLSResultsWrapper
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -144,7 +144,7 @@ def fit_by(
         "exposure": exposure,
         "weights": weights if var_weights is None else var_weights,
     }
-    counts = estimator is not None and "Binomial" in estimator.kinds
+    counts = estimator is not None and estimator.law.has_trials
     one_of("missing", missing, ("drop", "raise"))
     testing = Testing.of("normalizer", "bootstrap", draws, rng, statistic).under(smoother)
     if not isinstance(testing.rng, int):
@@ -211,7 +211,7 @@ def _fit_one(
             return str(error)
         except Exception as error:
             return f"{type(error).__name__}: {error}"
-    fitted = fitted_of(results)
+    fitted = labelled_of(results)
     return model._wrap(fitted.lightened(fitted.sample).analysis), pvalues, held
 
 

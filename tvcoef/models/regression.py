@@ -14,7 +14,7 @@ from tvcoef.models.selection import (
     VariableSelection,
     select_structure,
 )
-from tvcoef.results.wrapper import TVOLSResultsWrapper
+from tvcoef.results.equation.wrapper import TVOLSResultsWrapper
 
 if TYPE_CHECKING:
     from datetime import timedelta

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,24 +10,24 @@ import pandas as pd
 from tvcoef._limits import CANDIDATES
 from tvcoef._options import checked, flag, holding_warnings, is_number, probability
 from tvcoef._typing import Mask
+from tvcoef.data.naming import columns_of
+from tvcoef.data.observing import observations
 from tvcoef.data.sample import Sample
 from tvcoef.dependence.volatility import rule_bandwidth
 from tvcoef.exceptions import TVCoefError
 from tvcoef.inference.options import Testing
-from tvcoef.models.estimation import given_bandwidth, layout_of, search_bandwidth
+from tvcoef.models.base import SeriesModel
+from tvcoef.models.estimation import Options, given_bandwidth, layout_of, search_bandwidth
 from tvcoef.reporting.plots import plot_ranking
 from tvcoef.reporting.summaries import SelectionReport, summarise_selection, summarise_structure
 from tvcoef.results.display import Summarised
+from tvcoef.results.equation.base import labelled_of
 from tvcoef.results.explaining import explaining
-from tvcoef.results.regression import fitted_of
-from tvcoef.results.testing import constancy
+from tvcoef.results.testing.questions import constancy
 from tvcoef.selection.bandwidth import GCV, finer_pilot
 from tvcoef.selection.identification import freest, is_identified, roomy_bandwidth
 from tvcoef.selection.vic import Criterion, FromFullFit, Ranking, Refitted, default_penalty
 from tvcoef.smoothing.kernel.regression import Layout
-
-if TYPE_CHECKING:
-    from tvcoef.models.regression import TVOLS
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -57,7 +57,7 @@ class VariableSelection(Summarised):
     penalty: float
     search: str
     refit: bool
-    _full: "TVOLS"
+    _full: SeriesModel
 
     @property
     def dropped(self) -> list[str]:
@@ -65,11 +65,11 @@ class VariableSelection(Summarised):
         return [name for name in self._full._sample.terms if name not in self.selected]
 
     @cached_property
-    def model(self) -> "TVOLS":
+    def model(self) -> SeriesModel:
         """The chosen terms on the same rows, constant or varying as declared."""
         return self._with_roles({})
 
-    def _with_roles(self, varying: dict[str, bool], same_rows: bool = True) -> "TVOLS":
+    def _with_roles(self, varying: dict[str, bool], same_rows: bool = True) -> SeriesModel:
         if not self.selected:
             raise TVCoefError(
                 "No term was selected, so there is no model. Force one in with keep=."
@@ -161,7 +161,7 @@ class StructureSelection(Summarised):
         return self.variables.bandwidth
 
     @cached_property
-    def model(self) -> "TVOLS":
+    def model(self) -> SeriesModel:
         """The chosen model on the same rows, ready to fit."""
         roles = {str(name): role == "varying" for name, role in self.table["role"].items()}
         return self.variables._with_roles(roles)
@@ -189,13 +189,15 @@ class StructureSelection(Summarised):
 class Selector:
     """Sets up VIC on a model, with every term varying that can."""
 
-    def __init__(self, model: "TVOLS", bandwidth: Any, penalty: Any, refit: bool, kernel: str):
+    def __init__(
+        self, model: SeriesModel, bandwidth: Any, penalty: Any, refit: bool, kernel: str
+    ):
         self.model, self.refit = model, flag("refit", refit)
         self.sample = sample = model._sample.with_data()
         if penalty is not None and not (is_number(penalty) and 0 <= penalty < np.inf):
             raise TVCoefError(f"penalty must be None or a number from 0 up, not {penalty!r}.")
         self.penalty = default_penalty(sample.nobs) if penalty is None else float(penalty)
-        self.data = sample.observations
+        self.data = observations(sample)
         self.terms = np.array(list(sample.terms.values()))
         declared = layout_of(self.data, kernel, "profile")
         self.given = given_bandwidth(sample, declared, bandwidth)
@@ -222,10 +224,8 @@ class Selector:
 
     def _criterion(self, layout: Layout, columns: Mask) -> GCV:
         data = replace(self.data, varying=layout.varying)
-        layout, data = (
-            layout if columns.all() else layout.of_columns(columns),
-            data.of_columns(columns),
-        )
+        data = data.of_columns(columns)
+        layout = layout if columns.all() else layout.of_columns(columns)
         return GCV(layout, data, finer_pilot(layout, data))
 
     def _ranked(self, bandwidth: float, rank: Any) -> tuple[Criterion, Ranking]:
@@ -262,7 +262,7 @@ class Selector:
 
     def search(self, keep: Any) -> tuple[Criterion, Ranking]:
         """Search the subsets that hold the terms in `keep`."""
-        kept: Mask = self.terms @ self.sample.columns_of(keep)
+        kept: Mask = self.terms @ columns_of(self.sample, keep)
         CANDIDATES.check(int((~kept).sum()), "This selection")
         return self.run(lambda criterion: criterion.search(kept))
 
@@ -302,7 +302,7 @@ def select_structure(
         roles = {name: bool(selector.layout.varying[own].all()) for name, own in terms.items()}
         with holding_warnings():  # They would be about a model that nobody sees.
             model = variables._with_roles(roles)
-        fit = model.fit(bandwidth=variables.bandwidth, kernel=kernel, cov_type=cov_type)
-        table.update(constancy(fitted_of(fit), testing)[["statistic", "pvalue"]])
+        fit = model._fit(Options("kernel", variables.bandwidth, kernel, cov_type=cov_type))
+        table.update(constancy(labelled_of(fit), testing)[["statistic", "pvalue"]])
         table.loc[table["pvalue"] <= alpha, "role"] = "varying"
     return StructureSelection(table, alpha, variables)

@@ -10,7 +10,7 @@ import pandas as pd
 from tvcoef._limits import CELLS
 from tvcoef._options import checked, holding_warnings, warn, whole_number
 from tvcoef._progress import track
-from tvcoef.data.arrays import lag_columns, lag_places, system_samples
+from tvcoef.data.arrays import lag_places, system_samples
 from tvcoef.data.sample import Sample
 from tvcoef.exceptions import UnitRootWarning
 from tvcoef.models.base import SeriesModel
@@ -18,9 +18,9 @@ from tvcoef.models.estimation import Estimator, Options
 from tvcoef.models.regression import TVOLS
 from tvcoef.reporting.escaping import fixed
 from tvcoef.reporting.tables import Summary, Table
-from tvcoef.results.autoreg import stability
 from tvcoef.results.display import Summarised
-from tvcoef.results.var import TVVARResults, system_of
+from tvcoef.results.equation.autoreg import stability
+from tvcoef.results.system.var import TVVARResults, whole_of
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -136,7 +136,7 @@ class TVVAR:
     @property
     def ar_lags(self) -> list[int]:
         """The lags of the model."""
-        return list(lag_columns(self._equations[0]._sample))
+        return list(self._equations[0]._sample.own_lags)
 
     @property
     def nobs(self) -> int:
@@ -167,12 +167,8 @@ class TVVAR:
         TVVARResults
         """
         options = Options(smoother, bandwidth, kernel, method, df=df)
-        results = TVVARResults(
-            self,
-            [own._fit(options) for own in track(self._equations, "Equations")],
-            self._of,
-            {},
-        )
+        equations = [own._fit(options) for own in track(self._equations, "Equations")]
+        results = TVVARResults(self, equations, self._of, {})
         if results.largest_root.max() >= 1:
             warn(UnitRootWarning(stability(results.largest_root)))
         return results
@@ -206,14 +202,8 @@ class TVVAR:
         SystemOrderSelection
             The `order`, the `table` of criteria, and the chosen `model`.
         """
-        full = cls(
-            endog,
-            whole_number("maxlag", maxlag, 1),
-            exog=exog,
-            trend=trend,
-            varying=varying,
-            time=time,
-        )
+        maxlag = whole_number("maxlag", maxlag, 1)
+        full = cls(endog, maxlag, exog=exog, trend=trend, varying=varying, time=time)
         samples, nobs, rows = [own._sample for own in full._equations], full.nobs, []
         terms, size = samples[0].formula.terms, len(samples)
         kept = {k: terms[: len(terms) - size * (maxlag - k)] for k in range(1, maxlag + 1)}
@@ -223,7 +213,8 @@ class TVVAR:
                 fit = cls._of([sample.with_terms(own) for sample in samples]).fit()
             edf = fit.edf.sum().to_numpy()
             spread = (
-                np.linalg.slogdet(system_of(fit).sigma)[1].mean() + np.log(1 - edf / nobs).sum()
+                np.linalg.slogdet(whole_of(fit).system.sigma)[1].mean()
+                + np.log(1 - edf / nobs).sum()
             )
             rows.append([order, *(spread + prices * edf.sum())])
         table = pd.DataFrame(rows, columns=["order", "aic", "bic", "hqic"]).sort_values("bic")

@@ -51,7 +51,7 @@ _LATEX = {
 def latex(text: str, breakable: bool = False) -> str:
     """Escape text; if `breakable`, let lines break inside long names."""
     if isinstance(text, Number):
-        text_only = re.sub(r"(?<!e)-", "$-$", text.replace("†", _LATEX["†"]))
+        text_only = re.sub(r"(?<!e)-", "$-$", re.sub("[†%]", lambda m: _LATEX[m[0]], text))
         return re.sub(r"\*+", r"$^{\g<0>}$", text_only)
     parts, run = [], 0
     for char in text:

@@ -49,7 +49,7 @@ class Problem:
         slope = self.family.link.deriv(mean)
         weights = self.weights / (slope**2 * self.family.variance(mean))
         response = linear - self.offset + slope * (self.data.y - mean)
-        data = replace(self.data, y=response).without_lags()
+        data = replace(self.data, y=response)
         return data.weighted(np.maximum(weights, 1e-14 * weights.max()))
 
     def deviance(self, linear: Array) -> float:

@@ -11,17 +11,21 @@ from pathlib import Path
 from typing import Any
 
 from tvcoef.exceptions import TVCoefError
-from tvcoef.models.base import SeriesModel, parts_of, restored
+from tvcoef.models.base import SeriesModel, restored, sample_of
 from tvcoef.models.var import TVVAR, equations_of, restored_system
-from tvcoef.results.autoreg import TVAutoRegResults
-from tvcoef.results.covariances import LocalCovariance
-from tvcoef.results.glm import TVGLMResults, TVGLMResultsWrapper
-from tvcoef.results.hypotheses import HypothesisTest
-from tvcoef.results.predictions import Prediction
-from tvcoef.results.regression import TVOLSResults, fitted_of
-from tvcoef.results.sensitivity import Sensitivity
-from tvcoef.results.var import TVVARResults, system_of
-from tvcoef.results.wrapper import TVOLSResultsWrapper
+from tvcoef.results.equation.autoreg import TVAutoRegResults
+from tvcoef.results.equation.base import labelled_of
+from tvcoef.results.equation.glm import TVGLMResults, TVGLMResultsWrapper
+from tvcoef.results.equation.ols import TVOLSResults
+from tvcoef.results.equation.wrapper import TVOLSResultsWrapper
+from tvcoef.results.forecasts.backtest import Backtest
+from tvcoef.results.forecasts.predictions import FamilyPrediction, Prediction, SeriesPrediction
+from tvcoef.results.labelled import Labelled
+from tvcoef.results.system.responses import Whole
+from tvcoef.results.system.var import TVVARResults, whole_of
+from tvcoef.results.testing.covariances import LocalCovariance
+from tvcoef.results.testing.hypotheses import HypothesisTest
+from tvcoef.results.testing.sensitivity import Sensitivity
 from tvcoef.storage.encoding import decode, encode
 from tvcoef.storage.families import described, family_of
 from tvcoef.storage.migrations import MIGRATIONS, keep_addresses
@@ -64,7 +68,10 @@ def restore(saved: dict[str, Any]) -> Any:
         )
     for older in range(version, FORMAT_VERSION):
         state = MIGRATIONS[older](state)
-    return _rebuilt(decode(state))
+    rebuilt = _rebuilt(decode(state))
+    if saved.get("inner"):  # Curves and responses hold the inside of their results.
+        return whole_of(rebuilt) if state["model"] == "var" else labelled_of(rebuilt)
+    return rebuilt
 
 
 def _rebuilt(state: dict[str, Any]) -> Any:
@@ -80,25 +87,21 @@ def _rebuilt(state: dict[str, Any]) -> Any:
 def _state(value: Any) -> dict[str, Any]:
     if isinstance(value, TVVAR):
         return {"model": "var", "equations": tuple(map(_state, equations_of(value)))}
-    if isinstance(value, TVVARResults):
-        kept = _keyed(system_of(value).kept, SYSTEM_KEPT)
+    if isinstance(value, TVVARResults | Whole):
+        whole = value if isinstance(value, Whole) else whole_of(value)
+        equations = tuple(map(_state, whole.equations.values()))
         return {
             "model": "var",
-            "equations": tuple(map(_state, value.equations.values())),
-            "kept": kept,
+            "equations": equations,
+            "kept": _keyed(whole.system.kept, SYSTEM_KEPT),
         }
-    model = value if isinstance(value, SeriesModel) else value.model
-    (sample, family), kind = (
-        parts_of(model),
-        next(n for n in MODELS if isinstance(model, MODELS[n])),
-    )
-    state = {"model": kind, "sample": sample} | (
-        {"family": described(family)} if family else {}
-    )
-    if value is not model:
-        analysis = fitted_of(value).analysis
-        state |= {"fit": analysis.fit, "kept": _keyed(analysis.kept, KEPT)}
-    return state
+    if isinstance(value, SeriesModel):
+        kind = next(name for name in MODELS if isinstance(value, MODELS[name]))
+        family = {"family": described(value.family)} if hasattr(value, "family") else {}
+        return {"model": kind, "sample": sample_of(value), **family}
+    own = value if isinstance(value, Labelled) else labelled_of(value)
+    fit = {"fit": own.analysis.fit, "kept": _keyed(own.analysis.kept, KEPT)}
+    return _state(own.rebuild(own.sample, None)) | fit
 
 
 def _keyed(known: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
@@ -110,20 +113,15 @@ def _renamed(kept: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
 
 
 def _reduce(value: Any) -> tuple[Any, ...]:
-    return restore, ({"format_version": FORMAT_VERSION, "state": encode(_state(value))},)
+    saved = {"format_version": FORMAT_VERSION, "state": encode(_state(value))}
+    return restore, (saved | {"inner": isinstance(value, Labelled | Whole)},)
 
 
-_RESULTS = (
-    TVOLSResults,
-    TVAutoRegResults,
-    TVGLMResults,
-    TVOLSResultsWrapper,
-    TVGLMResultsWrapper,
-)
-for _kind in (*MODELS.values(), *_RESULTS, TVVAR, TVVARResults):
+_RESULTS = TVOLSResults, TVAutoRegResults, TVGLMResults, TVVARResults, Labelled, Whole
+for _kind in (*MODELS.values(), TVVAR, *_RESULTS, TVOLSResultsWrapper, TVGLMResultsWrapper):
     copyreg.pickle(_kind, _reduce)
 
-# Files of release 0.1.0 name these.
+# Files of earlier releases name these.
 keep_addresses(
     {
         "tvcoef.models.storage": [restore, load],
@@ -131,5 +129,11 @@ keep_addresses(
         "tvcoef.models.predicting": [Prediction],
         "tvcoef.models.results": [LocalCovariance, TVOLSResults, TVOLSResultsWrapper],
         "tvcoef.models.sensitivity": [Sensitivity],
+        "tvcoef.results.backtest": [Backtest],
+        "tvcoef.results.covariances": [LocalCovariance],
+        "tvcoef.results.hypotheses": [HypothesisTest],
+        "tvcoef.results.predictions": [Prediction, SeriesPrediction, FamilyPrediction],
+        "tvcoef.results.sensitivity": [Sensitivity],
+        "tvcoef.results.wrapper": [TVOLSResultsWrapper],
     }
 )

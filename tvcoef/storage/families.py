@@ -3,6 +3,8 @@
 import pickle
 from typing import Any
 
+from tvcoef.inference.families import law_of
+
 
 def described(family: Any) -> dict[str, Any]:
     """Name a family and its link, with their numbers. A user's own is pickled whole."""
@@ -14,12 +16,12 @@ def described(family: Any) -> dict[str, Any]:
         import cloudpickle
 
         return {"pickled": cloudpickle.dumps(family)}
-    settings = {"NegativeBinomial": "alpha", "Tweedie": "var_power", "Power": "power"}
+    names = {
+        "family": law_of(family).settings,
+        "link": ("power",) * (type(family.link).__name__ == "Power"),
+    }
     return {
-        key: [
-            name := type(part).__name__,
-            {k: getattr(part, k) for k in settings.get(name, "").split()},
-        ]
+        key: [type(part).__name__, {name: getattr(part, name) for name in names[key]}]
         for key, part in parts.items()
     }
 

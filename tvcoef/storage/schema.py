@@ -64,7 +64,9 @@ RECORDS = {
     "block": _record(Block, "factors contrasts"),
     "coding": _record(Coding, "names terms blocks levels"),
     "outside names": _record(Outside, "live saved"),
-    "source": _record(Source, "columns timeline labels places n_given n_chosen outside start"),
+    "source": _record(
+        Source, "columns timeline labels places n_given n_chosen outside start missing"
+    ),
     "sample": _record(
         Sample, "formula source coding rows y x last intercept spans_constant labelled extras"
     ),

@@ -8,9 +8,8 @@ import ast
 import builtins
 import copy
 import keyword
-import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -43,13 +42,6 @@ class Bound(NamedTuple):
     formula: Formula
     columns: dict[str, Column]
     outside: dict[str, Any]
-
-    @property
-    def counts_rows(self) -> bool:
-        """Whether the formula reaches other rows by their number, so that empty ones count."""
-        calls = "shift|diff|pct_change|rolling|ewm|roll|ffill|interpolate"
-        factors = (self.formula.response, *self.formula.factors)
-        return any(re.search(rf"\.({calls})\(", factor.code) for factor in factors)
 
 
 def caller_names(eval_env: Any) -> Mapping[str, Any]:
@@ -91,13 +83,11 @@ def bind(
     check_arithmetic(formula)
     for role, given in (extras or {}).items():
         if given is not None:
-            formula = replace(
-                formula, extras=(*formula.extras, Factor(role, binder.extra(role, given)))
-            )
+            extra = Factor(role, binder.extra(role, given))
+            formula = replace(formula, extras=(*formula.extras, extra))
     if failures:
-        formula = replace(
-            with_failures(formula, binder.bind(Factor(failures, failures))), text=text
-        )
+        formula = with_failures(formula, binder.bind(Factor(failures, failures)))
+        formula = replace(formula, text=text)
     return Bound(formula, binder.columns, binder.outside)
 
 
@@ -108,32 +98,12 @@ def reference(name: str) -> str:
 
 def with_failures(formula: Formula, code: str) -> Formula:
     """Make the response the share of successes, given the code of the failures."""
-    successes, trials = (
-        formula.response,
-        Factor("trials", f"({formula.response.code}) + ({code})"),
-    )
+    successes = formula.response
+    trials = Factor("trials", f"({successes.code}) + ({code})")
     share = f"({successes.code}) / np.where({trials.code} == 0, 1, {trials.code})"
     return replace(
         formula, response=replace(successes, code=share), extras=(*formula.extras, trials)
     )
-
-
-def is_call(node: ast.AST, name: str) -> bool:
-    """Tell whether a node calls the function of this name."""
-    return isinstance(node, ast.Call) and getattr(node.func, "id", None) == name
-
-
-def columns_in(code: str, lagged: bool = True) -> list[str]:
-    """List the columns that bound code reads, perhaps without those inside lag()."""
-
-    def walk(node: Any) -> Iterator[str]:
-        if is_call(node, "Q"):
-            yield node.args[0].value
-        elif lagged or not is_call(node, "lag"):
-            for child in ast.iter_child_nodes(node):
-                yield from walk(child)
-
-    return list(dict.fromkeys(walk(ast.parse(code))))
 
 
 def _quoting_hint(text: object, frame: pd.DataFrame) -> str:
@@ -181,7 +151,7 @@ class _Binder(ast.NodeTransformer):
         return ast.unparse(self._column(f"{role}=", one_a_row(role, given, self.frame.index)))
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
-        if is_call(node, "Q"):
+        if getattr(node.func, "id", None) == "Q":
             argument = node.args[0] if len(node.args) == 1 else None
             name = getattr(argument, "value", self.names.get(getattr(argument, "id", "")))
             if isinstance(argument, ast.Tuple):

@@ -138,13 +138,14 @@ def _width(value: Array | Categories) -> int:
 def _levels(name: str, value: Categories, rows: Indices) -> pd.Index:
     """Give the levels that occur, in their declared or else their sorted order."""
     seen = pd.Categorical(value.values[rows]).remove_unused_categories().categories
-    spellings = seen.astype(str).str.split().str.join(" ").str.casefold()
+    spellings = seen.astype(str).str.split().str.join(" ").str.normalize("NFKC").str.casefold()
     if spellings.has_duplicates and value.levels is None:
         alike = listing(map(repr, seen[spellings.duplicated(keep=False)]))
         warn(
             TVCoefWarning(
-                f"{name} has levels that differ only in spaces or case, and are kept apart: "
-                f"{alike}. To merge them, clean the column with .str.strip().str.lower()."
+                f"{name} has levels that differ only in spaces, case or encoding, and are kept "
+                f"apart: {alike}. To merge them, clean the column with "
+                ".str.strip().str.lower().str.normalize('NFKC')."
             )
         )
     if value.levels is not None:

@@ -1,8 +1,12 @@
-"""Evaluating bound factors on rows that are sorted by time."""
+"""Evaluating bound factors on rows that are sorted by time.
+
+A comparison turns a missing value into False, and other calls hide it in other ways. So
+the rows in which anything was missing are noted on the way, and blanked at the end.
+"""
 
 import ast
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,170 +14,222 @@ import pandas as pd
 
 from tvcoef._limits import COLUMNS
 from tvcoef._options import is_number, whole_number
-from tvcoef._typing import Array, Mask
-from tvcoef.data.formula.binding import PROVIDED, RESERVED, columns_in, is_call
+from tvcoef._typing import Array, Indices, Mask
+from tvcoef.data.formula.binding import PROVIDED
+from tvcoef.data.formula.compiling import Compiler
 from tvcoef.data.formula.parsing import Factor, Formula
+from tvcoef.data.formula.reach import RESPONSE, called, column_in, reads
 from tvcoef.data.formula.values import Categories, refuse_numbers_as_text
-from tvcoef.data.frames import Column, missing, plain
+from tvcoef.data.frames import Column, missing, plain, taken
 from tvcoef.data.time.timeline import lag_rows, where
 from tvcoef.exceptions import DataError, FormulaError, TVCoefError
 
-#: Within these, one piece of code has many values.
-_SCOPES = (ast.Lambda, ast.ListComp, ast.GeneratorExp, ast.SetComp, ast.DictComp)
 
-
-@dataclass
+@dataclass(frozen=True)
 class Rows:
-    """Columns on sorted positions. `response`, if set, is what lags of it read."""
+    """Columns on sorted positions, which are `step` apart and counted from `origin`."""
 
-    columns: Mapping[str, Column]
+    columns: dict[str, Column]
     times: pd.Index
     positions: Array
-    response: Array | None = field(default=None)
+    origin: float
+    step: float
+    _earlier: dict[int, Indices] = field(default_factory=dict)
+
+    def earlier(self, lag: int) -> Indices:
+        """Find the row `lag` steps before each, or -1."""
+        if lag not in self._earlier:
+            self._earlier[lag] = lag_rows(self.positions, self.step, lag)
+        return self._earlier[lag]
+
+    @property
+    def has_lagged(self) -> bool:
+        """Whether any lag has been taken."""
+        return any(self._earlier)
+
+    def having(self, name: str, column: Column) -> "Rows":
+        """Give the same rows with another column."""
+        return replace(self, columns=self.columns | {name: column})
 
 
 class Evaluator:
-    """Evaluates a formula's factors.
+    """Evaluates a formula's factors, and knows what each `reads`.
 
-    Transforms such as ``center`` learn from the first rows that they see, so
-    the sample must be evaluated before any new rows are.
+    Transforms such as ``center`` learn from the first rows that they see, so the sample
+    must be evaluated before any new rows are. `fed` is the column through which the
+    response reaches later rows: `RESPONSE` if they lag only the response as a whole.
     """
 
-    def __init__(
-        self, formula: Formula, outside: Mapping[str, Any], origin: float, step: float
-    ) -> None:
-        self.origin, self.step = origin, step
-        self._names = PROVIDED | dict(outside)
-        self._names |= {
-            "_Q": self._number,
-            "_as_given": self._as_given,
-            "_C": _categories,
-            "_lag": self._lag,
-            "__steps": self._steps,
-            "_response": self._response,
-            "_once": self._once,
-        }
-        self._codes, self._bare = {}, {}
-        self._scalars: dict[str, Any] = {}
-        self._lags: list[int] = []
-        #: The names of the columns of each list of lags.
-        self.labels: dict[str, list[str]] = {}
-        #: The rows in which a lag has met a gap, when they were last evaluated.
-        self.blocked: dict[Factor, Mask] = {}
-        compiler = _Compiler(self._names, formula.response.code)
-        for factor in (formula.response, *formula.factors, *formula.extras):
-            tree: Any = ast.parse(factor.code, mode="eval")
-            if is_call(tree.body, "Q"):
-                self._bare[factor] = tree.body.args[0].value
-            else:
-                tree = ast.fix_missing_locations(compiler.visit(tree))
-                self._codes[factor] = compile(tree, "formula", "eval")
-        self.learns = compiler.learns
-        #: The most rows that any factor has reached back.
-        self.reach = 0
+    def __init__(self, formula: Formula, outside: Mapping[str, Any]) -> None:
+        self._names, self._statistics = PROVIDED | dict(outside), dict[str | None, Any]()
+        trees = {factor: factor.parsed() for factor in formula.everything}
+        self.reads = {factor: reads(tree, self._names) for factor, tree in trees.items()}
+        self.fed, response = formula.outcome, trees[formula.response]
+        if column_in(response) is None:
+            whole = ast.dump(response.args[0] if called(response) == "I" else response)
+            own = {f: reads(trees[f], self._names, whole) for f in formula.factors}
+            if not any(formula.outcome in columns for columns in own.values()):
+                self.reads, self.fed = self.reads | own, RESPONSE
+        self._compiler = Compiler(self._names, whole if self.fed == RESPONSE else "")
+        self._codes = {factor: self._compiled(tree) for factor, tree in trees.items()}
+
+    @property
+    def learns(self) -> bool:
+        """Whether any value depends on a statistic of the sample."""
+        return self._compiler.learns or bool(self._statistics)
 
     def __call__(self, factor: Factor, rows: Rows) -> Column | Categories:
         """Give a factor's value in each row. It may be a view of a column."""
-        if factor in self._bare:
-            return _as_floats(rows.columns[self._bare[factor]])
-        self._rows, self._reached = rows, 0
-        self._explained = np.zeros(len(rows.positions), dtype=bool)
-        self._blocked = self.blocked[factor] = self._explained.copy()
-        faults: list[str] = []
+        return self.run(factor, rows).value
+
+    def run(self, factor: Factor, rows: Rows) -> "Evaluation":
+        """Evaluate a factor, and give the value with what was seen on the way."""
+        done, code = Evaluation(rows, self._statistics), self._codes[factor]
+        if isinstance(code, str):
+            column = rows.columns[code]
+            done.value, done.is_boolean = _as_floats(column), column.dtype == "bool"
+            return done
         try:
-            with np.errstate(all="ignore", invalid="call", call=lambda e, _: faults.append(e)):
-                value = eval(self._codes[factor], self._names)
+            with np.errstate(all="ignore", invalid="call", call=done.fault):
+                value, absent = done.watch(lambda: eval(code, self._names | {"_": done}))
         except TVCoefError:
             raise
         except Exception as error:
-            for name in columns_in(factor.code):
+            for name in factor.columns:
                 refuse_numbers_as_text(name, rows.columns[name])
             raise FormulaError(
                 f"The term {factor.name} cannot be evaluated: {type(error).__name__}: {error}"
             ) from error
-        self.reach = max(self.reach, self._reached)
-        self._label(factor)
+        done.finish(factor, value, absent)
+        return done
+
+    def _compiled(self, tree: ast.expr) -> Any:
+        """Give code to run, or the name of a bare column."""
+        if (column := column_in(tree)) is not None:
+            return column
+        whole = ast.Expression(self._compiler.visit(tree))
+        return compile(ast.fix_missing_locations(whole), "formula", "eval")
+
+
+class Evaluation:
+    """One factor on some rows. Compiled code calls its methods.
+
+    `blocked` marks the rows in which a lag met a gap, and `lags` are any list of lags.
+    """
+
+    value: Any
+    is_boolean: bool
+
+    def __init__(self, rows: Rows, statistics: dict[str | None, Any]) -> None:
+        self.rows, self._statistics, self._count = rows, statistics, len(rows.positions)
+        self.blocked, self._absent, self._undefined = np.zeros((3, self._count), dtype=bool)
+        self.lags: list[int] = []
+        self._is_faulty = False
+
+    def finish(self, factor: Factor, value: Any, absent: Mask) -> None:
+        """Check the final value, and blank the rows that are `absent`."""
         values = value.values if isinstance(value, Categories) else value
-        if np.ndim(values) not in (1, 2) or len(values) != len(rows.positions):
+        if np.ndim(values) not in (1, 2) or len(values) != self._count:
             raise FormulaError(
                 f"The term {factor.name} must give one value a row, but gives "
                 f"{type(values).__name__} of shape {np.shape(values)}. Make it a column "
                 "of the data."
             )
-        if isinstance(value, Categories):
-            return value
-        column = plain(value)
-        if faults:
-            self._refuse_undefined(factor, missing(column))
-        return column
-
-    def _label(self, factor: Factor) -> None:
-        """Name the columns of lag(x, [1, 4]) as lag(x, 1) and lag(x, 4)."""
-        lags, self._lags = self._lags, []
-        call: Any = ast.parse(factor.name, mode="eval").body if lags else None
-        if is_call(call, "lag"):
-            first = ast.get_source_segment(factor.name, call.args[0])
-            self.labels[factor.name] = [f"lag({first}, {k})" for k in lags]
-
-    def _once(self, code: str, evaluate: Callable[[], Any]) -> Any:
-        """Keep a statistic such as ``x.mean()`` at its value in the sample."""
-        if code in self._scalars:
-            return self._scalars[code]
-        value = evaluate()
-        if is_number(value):
-            self._scalars[code], self.learns = value, True
-        return value
-
-    def _refuse_undefined(self, factor: Factor, absent: Mask) -> None:
-        for name in columns_in(factor.code):
-            absent = absent & ~missing(self._rows.columns[name])
-        absent = absent & ~self._explained
-        if absent.any():
+        value = value if isinstance(value, Categories) else plain(value)
+        self.value, self.is_boolean = (
+            _blanked(value, absent),
+            getattr(value, "dtype", 0) == "bool",
+        )
+        if (wrong := self._undefined).any():
             raise DataError(
-                f"The term {factor.name} is undefined in {where(self._rows.times[absent])}, "
+                f"The term {factor.name} is undefined in {where(self.rows.times[wrong])}, "
                 "as the logarithm of a negative number is. Change the term, or set those "
                 "values to NaN to drop the rows."
             )
 
-    def _as_given(self, name: str) -> Any:
-        column = self._rows.columns[name]
-        return column.copy() if column.ndim > 1 else pd.Series(column, copy=True)
+    def fault(self, *_: Any) -> None:
+        """Note that an operation had no defined value."""
+        self._is_faulty = True
 
-    def _number(self, name: str) -> Any:
-        return _as_floats(self._as_given(name))
+    def watch(self, compute: Callable[[], Any]) -> tuple[Any, Mask]:
+        """Give a value, and the rows in which something that it read was missing."""
+        outer = self._absent, self._undefined
+        absent, undefined = self._absent, self._undefined = np.zeros(
+            (2, self._count), dtype=bool
+        )
+        value = compute()
+        self._absent, self._undefined = outer
+        if (self._is_faulty or undefined.any()) and self._has_rows(value):
+            self._undefined |= missing(value) & (undefined | (~absent & self._is_faulty))
+            self._is_faulty = False
+        return value, absent
 
-    def _response(self, otherwise: Callable[[], Any]) -> Any:
-        return otherwise() if self._rows.response is None else pd.Series(self._rows.response)
+    def whole(self, compute: Callable[[], Any]) -> Any:
+        """Give a value with all that is missing in it as NaN."""
+        value, absent = self.watch(compute)
+        is_column = isinstance(value, Categories) or self._has_rows(value)
+        return _blanked(value, absent) if is_column else value
 
-    def _steps(self) -> Array:
+    def step(self, compute: Callable[[], Any], key: str | None, may_move: bool) -> Any:
+        """Make a call. A statistic, such as ``x.mean()``, keeps its value in the sample."""
+        if key in self._statistics:
+            return self._statistics[key]
+        value, absent = self.watch(compute)
+        if key and is_number(value):
+            self._statistics[key] = value
+        elif isinstance(value, Categories):
+            self._absent |= absent
+        elif self._has_rows(value):
+            own = missing(value)
+            # A user's function that leaves other rows empty has moved the values itself.
+            self._absent |= own if may_move and (own & ~absent).any() else own | absent
+        return value
+
+    def column(self, name: str, keeps_dtype: bool) -> Any:
+        """Give a copy of a column."""
+        column = self.rows.columns[name]
+        self._absent |= missing(column)
+        copy = column.copy() if column.ndim > 1 else pd.Series(column, copy=True)
+        return copy if keeps_dtype else _as_floats(copy)
+
+    def response(self, compute: Callable[[], Any]) -> Any:
+        """Give the response, with any forecasts that stand in for it."""
+        return self.column(RESPONSE, True) if RESPONSE in self.rows.columns else compute()
+
+    def steps(self) -> Array:
         """Count the steps from the start of the data, from one."""
-        positions = self._rows.positions
-        if self.step:
-            return (positions - self.origin) / self.step + 1
+        if self.rows.step:
+            return (self.rows.positions - self.rows.origin) / self.rows.step + 1
         raise DataError("A trend needs equally spaced times. Pass time itself in exog.")
 
-    def _lag(self, x: Any, k: Any = 1) -> Any:
+    def lag(self, x: Any, k: Any = 1) -> Any:
         """Give the values `k` steps earlier; a lag does not reach across a gap."""
         if np.ndim(k) == 1:
             if not len(k) or isinstance(x, Categories) or np.ndim(x) != 1:
                 raise TypeError("a list of lags takes one column of numbers, and a lag or more")
             COLUMNS.check(len(k))
-            self._lags, reached = list(k), self._reached
-            columns = [self._lag(x, each) for each in k]
-            self._reached = reached + max(k)
-            return pd.concat(columns, axis=1)
+            self.lags = list(k)
+            return pd.concat([self.lag(x, each) for each in k], axis=1)
         if isinstance(x, Categories):
-            return Categories(plain(self._lag(x.values, k)), x.contrast, x.levels)
+            return replace(x, values=plain(self.lag(x.values, k)))
         k = whole_number("The k of lag(x, k)", k, 0)
-        self._reached += k
         if np.ndim(x) == 0:
             raise TypeError("lag() takes a column first, as in lag(x, 1)")
-        column = plain(x)
-        earlier = lag_rows(self._rows.positions, self.step, k)
-        self._explained |= (earlier < 0) | (missing(column) | self._explained)[earlier]
-        self._blocked[k:] |= earlier[k:] < 0
-        table = pd.DataFrame(column) if column.ndim > 1 else pd.Series(column)
-        return table.reindex(earlier).reset_index(drop=True)
+        earlier = self.rows.earlier(k)
+        self.blocked[k:] |= earlier[k:] < 0
+        return (pd.DataFrame if np.ndim(x) > 1 else pd.Series)(taken(plain(x), earlier))
+
+    def C(self, data: Any, contrast: Any = None, levels: Any = None) -> Categories:
+        """Mark values as categories."""
+        if isinstance(data, Categories):
+            return Categories(data.values, contrast or data.contrast, levels or data.levels)
+        if np.ndim(data) != 1:
+            raise TypeError("C() takes one column")
+        return Categories(plain(data), contrast, levels)
+
+    def _has_rows(self, value: Any) -> bool:
+        is_array = isinstance(value, np.ndarray | pd.Series | pd.DataFrame | pd.Categorical)
+        return is_array and value.shape[:1] == (self._count,)
 
 
 def _as_floats(column: Any) -> Any:
@@ -181,79 +237,16 @@ def _as_floats(column: Any) -> Any:
     return column.astype(float) if column.dtype.kind in "ib" else column
 
 
-def _categories(data: Any, contrast: Any = None, levels: Any = None) -> Categories:
-    if isinstance(data, Categories):
-        return Categories(data.values, contrast or data.contrast, levels or data.levels)
-    if np.ndim(data) != 1:
-        raise TypeError("C() takes one column")
-    return Categories(plain(data), contrast, levels)
-
-
-class _Learner:
-    """One call to a stateful transform of patsy's, which skips missing rows."""
-
-    def __init__(self, transform: Any) -> None:
-        self.transform, self.learnt = transform.__patsy_stateful_transform__(), False
-
-    def __call__(self, *args: Any, **kwargs: Any) -> Array:
-        count = len(args[0])
-        if np.asarray(args[0]).dtype.kind in "mM":
-            raise TypeError("it takes numbers, not dates; for a trend over time, write tv(1)")
-        per_row = [np.ndim(a) > 0 and len(a) == count for a in args]
-        arrays = [np.asarray(a, float) if r else a for a, r in zip(args, per_row, strict=True)]
-        present = ~np.any([missing(a) for a, r in zip(arrays, per_row, strict=True) if r], 0)
-        given = [a[present] if r else a for a, r in zip(arrays, per_row, strict=True)]
-        if not self.learnt:
-            self.transform.memorize_chunk(*given, **kwargs)
-            self.transform.memorize_finish()
-            self.learnt = True
-        values = np.asarray(self.transform.transform(*given, **kwargs), dtype=float)
-        out = np.full((count, *values.shape[1:]), np.nan)
-        out[present] = values
-        return out
-
-
-class _Compiler(ast.NodeTransformer):
-    """Points the calls in bound code at an evaluator's own functions."""
-
-    def __init__(self, names: dict[str, Any], response: str) -> None:
-        self.names, self.response = names, response
-        self.learns = False
-        self._in_lag = self._keep_dtype = self._is_open = False
-
-    def visit(self, node: Any) -> Any:
-        state = self._in_lag, self._keep_dtype
-        is_response = (
-            self._in_lag and isinstance(node, ast.expr) and (ast.unparse(node) == self.response)
-        )
-        self._in_lag |= is_call(node, "lag")
-        bitwise = isinstance(getattr(node, "op", None), ast.Invert | ast.BitAnd | ast.BitOr)
-        self._keep_dtype |= bitwise or is_call(node, "C") or isinstance(node, ast.Subscript)
-        is_own = any(is_call(node, name) for name in RESERVED)
-        is_closed = not self._is_open
-        was_open, self._is_open = self._is_open, self._is_open or isinstance(node, _SCOPES)
-        node = self.generic_visit(node)
-        if isinstance(node, ast.Call):
-            node.func = self._function(node.func)
-            code = ast.unparse(node)
-            if is_closed and not is_own and "_Q(" in code:
-                node = ast.parse(f"_once({code!r}, lambda: {code})", mode="eval").body
-        self._in_lag, self._keep_dtype = state
-        self._is_open = was_open
-        if not is_response:
-            return node
-        return ast.parse(f"_response(lambda: {ast.unparse(node)})", mode="eval").body
-
-    def _function(self, function: ast.expr) -> ast.expr:
-        path = ast.unparse(function).split(".")
-        if path[0] in RESERVED and len(path) == 1:
-            name = "_as_given" if path == ["Q"] and self._keep_dtype else f"_{path[0]}"
-            return ast.Name(name, ast.Load())
-        value = self.names.get(path[0])
-        for attribute in path[1:]:
-            value = getattr(value, attribute, None)
-        if not hasattr(value, "__patsy_stateful_transform__"):
-            return function
-        name, self.learns = f"_learner_{len(self.names)}", True
-        self.names[name] = _Learner(value)
-        return ast.Name(name, ast.Load())
+def _blanked(value: Any, absent: Mask) -> Any:
+    """Make some rows missing. Categories keep the names of their levels."""
+    values = value.values if isinstance(value, Categories) else value
+    if not (absent & ~missing(values)).any():
+        return value
+    if isinstance(value, Categories):
+        return replace(value, values=plain(pd.Series(pd.Categorical(values)).mask(absent)))
+    table = (
+        _as_floats(pd.Series(value)) if value.ndim == 1 else pd.DataFrame(value, dtype=float)
+    )
+    table = table.copy()
+    table.iloc[np.flatnonzero(absent)] = np.nan
+    return table if isinstance(value, pd.Series | pd.DataFrame) else plain(table)

@@ -4,20 +4,23 @@
 arguments are parsed as formulas of their own.
 """
 
+import ast
 import io
 import keyword
 import re
 import tokenize
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import patsy
 from patsy.parse_formula import parse_formula
 
 from tvcoef._limits import COLUMNS
 from tvcoef.data.formula.operators import check_size, room_for, warn_of_idle_arithmetic
+from tvcoef.data.formula.reach import COUNTING, called, column_in
 from tvcoef.exceptions import FormulaError
 
 INTERCEPT = "Intercept"
@@ -30,6 +33,22 @@ class Factor:
 
     name: str
     code: str
+
+    def parsed(self) -> Any:
+        """Give a fresh tree of the code."""
+        return ast.parse(self.code, mode="eval").body
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether bound code is a column and no more."""
+        return column_in(self.parsed()) is not None
+
+    @cached_property
+    def columns(self) -> list[str]:
+        """The columns that bound code reads, from left to right."""
+        nodes: list[Any] = [node for node in ast.walk(self.parsed()) if column_in(node)]
+        nodes.sort(key=lambda node: node.col_offset)
+        return list(dict.fromkeys(str(column_in(node)) for node in nodes))
 
 
 @dataclass(frozen=True)
@@ -57,6 +76,21 @@ class Formula:
     def factors(self) -> list[Factor]:
         """The distinct factors on the right-hand side."""
         return list(dict.fromkeys(f for term in self.terms for f in term.factors))
+
+    @property
+    def everything(self) -> list[Factor]:
+        """The response, the factors and the extras."""
+        return [self.response, *self.factors, *self.extras]
+
+    @property
+    def outcome(self) -> str:
+        """The column from which the response is made, or the first of them."""
+        return next(iter(self.response.columns), "")
+
+    @property
+    def counts_rows(self) -> bool:
+        """Whether it reaches other rows by their number, so that empty ones count."""
+        return any(called(n) in COUNTING for f in self.everything for n in ast.walk(f.parsed()))
 
     def with_code(self, code: Callable[[Factor], str]) -> "Formula":
         """Give every factor other code."""

@@ -88,7 +88,7 @@ class Span:
         first, step, length = self._extent
         return (positions - first + step) / length
 
-    def share(self, duration: Any) -> float | None:
+    def share(self, duration: Any, name: str = "The bandwidth") -> float | None:
         """Turn a duration into a share of the span; None if it is no duration."""
         clock, length = self.timeline.clock, self._extent[2]
         size, unit = _size_and_unit(duration)
@@ -98,13 +98,13 @@ class Span:
             if isinstance(clock, TradingDays):
                 return size / length
             raise TimeError(
-                f"The bandwidth {duration!r} counts trading days, but the data are not "
+                f"{name} {duration!r} counts trading days, but the data are not "
                 "on weekdays only. Give calendar days, such as '90D'."
             )
         seconds = 12 * MONTH if self.is_in_years else clock.seconds()
         if seconds is None:
             raise TimeError(
-                f"The bandwidth {duration!r} is a duration, but the times from "
+                f"{name} {duration!r} is a duration, but the times from "
                 f"{self.timeline.source} are not dates. Pass dates as time=, or give "
                 f"a share of the span, such as 0.2 for {self.reach(0.2)}."
             )
@@ -121,7 +121,7 @@ class Span:
     @property
     def _unit(self) -> str:
         timeline, step = self.timeline, self._extent[1]
-        if timeline.source.kind == "rows" or (self._is_row_numbers and not self.is_in_years):
+        if self.is_row_numbers:
             return "row"
         if not timeline.is_dated:
             return "year" if self.is_in_years else "time unit"
@@ -132,10 +132,12 @@ class Span:
         return timeline.clock.units[-1][0]
 
     @property
-    def _is_row_numbers(self) -> bool:
+    def is_row_numbers(self) -> bool:
+        """Whether the times only count the rows."""
         timeline = self.timeline
         unnamed = timeline.source.kind == "index" and timeline.times.name is None
-        return unnamed and timeline.times.dtype.kind == "i" and timeline.step == 1
+        counts = unnamed and timeline.times.dtype.kind == "i" and timeline.step == 1
+        return timeline.source.kind == "rows" or (counts and not self.is_in_years)
 
     @property
     def ends(self) -> list[str]:

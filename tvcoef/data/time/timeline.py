@@ -60,16 +60,19 @@ class Timeline:
                 "model takes one series. For a stacked panel use tvcoef.fit_by(formula, "
                 "data, by=...); otherwise drop or average the repeated rows."
             )
-        clock = clock_of(times)
+        return cls.of(source, times, form, Calendar.of(freq)), order
+
+    @classmethod
+    def of(
+        cls, source: TimeSource, times: pd.Index, form: str, calendar: Calendar | None
+    ) -> "Timeline":
+        """Find the clock that sorted, distinct times follow."""
+        clock, is_dated = clock_of(times), isinstance(times, pd.DatetimeIndex)
         positions = clock.positions(times)
-        calendar = None
-        if isinstance(times, pd.DatetimeIndex):
-            if freq is None and isinstance(clock, Months):
-                freq = business_months(times, round(lattice_step(positions)))
-            calendar = Calendar.of(freq)
-        return cls(
-            source, times, clock, positions, lattice_step(positions), form, calendar
-        ), order
+        step = lattice_step(positions)
+        if is_dated and calendar is None and isinstance(clock, Months):
+            calendar = Calendar.of(business_months(times, round(step)))
+        return cls(source, times, clock, positions, step, form, calendar if is_dated else None)
 
     @property
     def is_dated(self) -> bool:

@@ -1,7 +1,9 @@
 """Functions of the coefficients, over time."""
 
+import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,16 +11,22 @@ import pandas as pd
 
 from tvcoef._options import checked, is_number, one_of, probability, warn
 from tvcoef._typing import Array, Seed
+from tvcoef.data.naming import linear
 from tvcoef.data.time.timeline import where
 from tvcoef.exceptions import TVCoefError, TVCoefWarning
 from tvcoef.inference.curves import CurveDraws, Function
 from tvcoef.inference.options import checked_draws
 from tvcoef.reporting.plots import Canvas, PathPanel, plot_paths
-from tvcoef.results.bands import BAND_KINDS, WIDER, require_draws
-from tvcoef.results.fitted import Fitted
-from tvcoef.results.plotting import time_axis
-from tvcoef.results.predicting import times_within
+from tvcoef.results.forecasts.predicting import times_within
+from tvcoef.results.labelled import Labelled
+from tvcoef.results.paths.bands import BAND_KINDS, WIDER, require_draws
+from tvcoef.results.paths.plotting import time_axis
 from tvcoef.smoothing.windows import run_edges
+
+_ROW_BY_ROW = (
+    "It must work row by row, on the coefficients alone. For a product with the data, multiply "
+    "a curve's path or bands; for changes over time, use its change() and slope()."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +40,7 @@ class Curve:
     """
 
     name: str
-    _fit: Fitted
+    _fit: Labelled
     _function: Function
     _slopes: tuple[float, ...] = ()
     _neutral: float = 0.0
@@ -74,10 +82,8 @@ class Curve:
             denominator may be zero the band is infinite, and a warning says when.
         """
         is_simultaneous = one_of("kind", kind, BAND_KINDS) == "simultaneous"
-        require_draws(
-            probability("alpha", alpha),
-            checked_draws(draws, rng)[0] if is_simultaneous else np.inf,
-        )
+        count = checked_draws(draws, rng)[0] if is_simultaneous else np.inf
+        require_draws(probability("alpha", alpha), count)
         drawn, times = self._draws(draws, rng), self._fit.sample.span.times
         edges = drawn.edges(alpha, is_simultaneous)
         is_open = np.isinf(edges).any(axis=0)
@@ -126,6 +132,11 @@ class Curve:
             drawn = drawn.differentiated(per)
         estimate, half, pvalue = drawn.change(self.path.to_numpy(), ends, alpha)
         half, pvalue = (np.inf, np.nan) if is_open else (half, pvalue)
+        if np.isnan(estimate):
+            raise TVCoefError(
+                f"{self.name} is undefined at {start} or at {end}, as the logarithm of a "
+                "negative number is. Choose other times, or another function."
+            )
         values = {"estimate": estimate, "lower": estimate - half, "upper": estimate + half}
         return pd.Series(values | {"pvalue": pvalue}, name=self.name)
 
@@ -144,13 +155,15 @@ class Curve:
         Curve
         """
         span = self._fit.sample.span
-        share = span.share(per)
-        if is_number(per) and not span.timeline.is_dated:
-            share = float(np.diff(span.rescale(np.array([0, per])))[0])
-        if share is None or not 0 < share < np.inf:
-            raise TVCoefError(
-                f"per must be a positive duration such as '1Y' or '30D', not {per!r}."
+        if span.timeline.is_dated or (span.is_in_years and not is_number(per)):
+            share, wanted = span.share(per, "per="), "duration such as '1Y' or '30D'"
+        else:
+            share = (
+                float(np.diff(span.rescale(np.array([0, per])))[0]) if is_number(per) else None
             )
+            wanted = "number of the times' units, such as 1, as they are not dates"
+        if share is None or not 0 < share < np.inf:
+            raise TVCoefError(f"per must be a positive {wanted}, not {per!r}.")
         name = f"slope of {self.name} per {per}"
         return replace(self, name=name, _slopes=(*self._slopes, share), _neutral=0.0)
 
@@ -213,6 +226,16 @@ class Curve:
         panel = PathPanel(self.name, self.path.to_numpy(), bands, neutral=self._neutral)
         return plot_paths(time_axis(self._fit), [panel], Canvas(ax))
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the draws out, and save a function of the user's whole."""
+        import cloudpickle
+
+        return vars(self) | {"_function": cloudpickle.dumps(self._function), "_drawn": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Undo that."""
+        Curve.__init__(self, **state | {"_function": pickle.loads(state["_function"])})
+
     def __repr__(self) -> str:
         """Show the average and the range."""
         path = self.path
@@ -228,13 +251,13 @@ class Curve:
         return self._drawn[key]
 
 
-def combine(fit: Fitted, function: str | Callable[[pd.DataFrame], Any]) -> Curve:
+def combine(fit: Labelled, function: str | Callable[[pd.DataFrame], Any]) -> Curve:
     """Follow a sum, a ratio or another function of the coefficients over time.
 
     Parameters
     ----------
-    function : str or callable
-        A linear combination such as ``"lag(y, 1) + lag(y, 2)"``; a term, which
+    function : str, dict or callable
+        A linear combination such as ``"x - z"`` or ``{"x": 1, "z": -1}``; a term, which
         stands for the sum of its columns; or a smooth function of a frame like
         `paths`, such as ``lambda b: b["x"] / (1 - b["lag(y, 1)"])``.
 
@@ -250,28 +273,33 @@ def combine(fit: Fitted, function: str | Callable[[pd.DataFrame], Any]) -> Curve
     >>> res.combine("lag(infl, 1) + lag(infl, 2)").path.shape
     (201,)
     """
-    names = fit.sample.names
     if not callable(function):
-        weights, shift = fit.sample.linear(function)
-        return Curve(str(function), fit, lambda paths: weights @ paths + shift)
-
-    def of_array(paths: Array) -> Array:
-        try:
-            with np.errstate(all="ignore"):
-                values = np.asarray(function(pd.DataFrame(paths.T, columns=names)), dtype=float)
-        except KeyError as error:
-            raise TVCoefError(
-                f"The function asks for {error}, but the coefficients are {', '.join(names)}."
-            ) from error
-        if values.shape != paths.shape[1:]:
-            raise TVCoefError("The function must give one number for each row of its frame.")
-        return values
-
-    paths = fit.analysis.fit.paths
-    if not np.allclose(of_array(paths)[1::2], of_array(paths[:, 1::2]), equal_nan=True):
-        raise TVCoefError(
-            "The function mixes different times. It must work row by row; for changes over "
-            "time, use the curve's change() and slope()."
-        )
+        return Curve(str(function), fit, partial(_sum, *linear(fit.sample, function)))
+    own, paths = partial(_applied, function, fit.sample.names), fit.analysis.fit.paths
+    values = own(paths)
+    if not np.allclose(values[1::2], own(paths[:, 1::2]), equal_nan=True):
+        raise TVCoefError(f"The function mixes different times. {_ROW_BY_ROW}")
+    if (undefined := ~np.isfinite(values)).any():
+        times = where(fit.sample.span.times[undefined])
+        warn(TVCoefWarning(f"The function has no finite value in {times}. Check its domain."))
     name = getattr(function, "__name__", "<lambda>")
-    return Curve("the function" if name == "<lambda>" else name, fit, of_array)
+    return Curve("the function" if name == "<lambda>" else name, fit, own)
+
+
+def _sum(weights: Array, shift: float, paths: Array) -> Array:
+    return weights @ paths + shift
+
+
+def _applied(function: Callable[[pd.DataFrame], Any], names: list[str], paths: Array) -> Array:
+    try:
+        with np.errstate(all="ignore"):
+            values = np.asarray(function(pd.DataFrame(paths.T, columns=names)), dtype=float)
+    except (KeyError, AttributeError) as error:
+        raise TVCoefError(
+            f"The function asks for {error}, but the coefficients are {', '.join(names)}."
+        ) from error
+    except (ValueError, TypeError, IndexError) as error:
+        raise TVCoefError(f"The function failed: {error}. {_ROW_BY_ROW}") from error
+    if values.shape != paths.shape[1:]:
+        raise TVCoefError(f"The function must give one number for each row. {_ROW_BY_ROW}")
+    return values

@@ -9,10 +9,11 @@ from scipy.special import ndtri
 
 from tvcoef._options import checked, flag, probability
 from tvcoef._typing import Array, Indices
+from tvcoef.inference.families import law_of
 from tvcoef.inference.prediction import Uncertainty
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Prediction:
     """Predictions with their uncertainty.
 
@@ -91,6 +92,10 @@ class Prediction:
             columns |= {f"{kind}_ci_lower": lower, f"{kind}_ci_upper": upper}
         return pd.DataFrame(columns, self.row_labels)
 
+    def __repr__(self) -> str:
+        """Show the predictions with their 95% intervals."""
+        return repr(self.summary_frame())
+
 
 class SeriesPrediction(Prediction):
     """Predictions whose default interval is that of a new observation, as in ``AutoReg``."""
@@ -98,14 +103,11 @@ class SeriesPrediction(Prediction):
     def conf_int(self, obs: bool = True, alpha: float = 0.05) -> Array:
         """Give intervals for a new observation, or with ``obs=False`` for the mean."""
         # The first argument of AutoReg's is alpha.
-        return (
-            super().conf_int(True, obs)
-            if isinstance(obs, float)
-            else super().conf_int(obs, alpha)
-        )
+        obs, alpha = (True, obs) if isinstance(obs, float) else (obs, alpha)
+        return super().conf_int(obs, alpha)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class FamilyPrediction(Prediction):
     """Predictions of a GLM, whose intervals keep to the range of its response."""
 
@@ -118,24 +120,47 @@ class FamilyPrediction(Prediction):
         levels = np.array([probability("alpha", alpha) / 2, 1 - alpha / 2])
         mean, link = self.predicted_mean[:, None], self._family.link
         if flag("obs", obs):
-            return self._quantiles(levels, mean, self.se_obs[:, None] ** 2)
-        return link.inverse(
-            link(mean) + ndtri(levels) * self.se_mean[:, None] * link.deriv(mean)
-        )
+            variance, trials = self.se_obs[:, None] ** 2, self._trials[:, None]
+            return law_of(self._family).quantiles(levels, mean, variance, trials)
+        reach = ndtri(levels) * self.se_mean[:, None] * link.deriv(mean)
+        return link.inverse(link(mean) + reach)
 
-    def _quantiles(self, levels: Array, mean: Array, variance: Array) -> Array:
-        """Take a law of the family's kind with this mean and variance."""
-        from scipy import stats
 
-        kinds = {kind.__name__ for kind in type(self._family).__mro__}
-        if kinds & {"Poisson", "NegativeBinomial"}:
-            share = np.minimum(mean / variance, 1 - 1e-6)
-            return stats.nbinom.ppf(levels, mean * share / (1 - share), share)
-        if "Binomial" in kinds:
-            trials = np.maximum(np.rint(self._trials), 1)[:, None]
-            excess = trials * variance / (mean * (1 - mean)) - 1
-            size = 1 / np.clip(excess / np.maximum(trials - 1, 1), 1e-6, 0.99) - 1
-            return stats.betabinom.ppf(levels, trials, mean * size, (1 - mean) * size) / trials
-        if "Gaussian" in kinds:
-            return mean + ndtri(levels) * np.sqrt(variance)
-        return stats.gamma.ppf(levels, mean**2 / variance, scale=variance / mean)
+@dataclass(frozen=True, eq=False, repr=False)
+class SystemForecast:
+    """Forecasts of every series, with normal intervals.
+
+    Attributes
+    ----------
+    predicted_mean : DataFrame
+        The forecasts.
+    se_mean : DataFrame
+        Their standard errors from the estimated coefficients alone.
+    se_obs : DataFrame
+        Their standard errors as forecasts of new observations.
+    """
+
+    predicted_mean: pd.DataFrame
+    se_mean: pd.DataFrame
+    se_obs: pd.DataFrame
+
+    @checked
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Give intervals for new observations, with columns (series, "lower" or "upper")."""
+        ends = self.summary_frame(alpha).filter(like="obs_ci")
+        return ends.rename(columns=lambda name: name.removeprefix("obs_ci_"), level=1)
+
+    @checked
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Give the columns of `Prediction.summary_frame` under each series."""
+        mean, size = self.predicted_mean, -ndtri(probability("alpha", alpha) / 2)
+        parts = {"mean": mean, "mean_se": self.se_mean}
+        for kind, error in (("mean", self.se_mean), ("obs", self.se_obs)):
+            parts[f"{kind}_ci_lower"] = mean - size * error
+            parts[f"{kind}_ci_upper"] = mean + size * error
+        frames = {name: pd.DataFrame({k: v[name] for k, v in parts.items()}) for name in mean}
+        return pd.concat(frames, axis=1)
+
+    def __repr__(self) -> str:
+        """Show the forecasts."""
+        return repr(self.predicted_mean)

@@ -12,14 +12,14 @@ from tvcoef.exceptions import TVCoefError
 from tvcoef.inference.options import Testing
 from tvcoef.inference.power import Change, cycle
 from tvcoef.inference.statistic import involved
-from tvcoef.results.fitted import Fitted
-from tvcoef.results.testing import tests_of
+from tvcoef.results.labelled import Labelled
+from tvcoef.results.testing.questions import tests_of
 
 _CALIBRATIONS = ("bootstrap", "asymptotic")
 
 
 def local_power(
-    fit: Fitted,
+    fit: Labelled,
     term: Any,
     change: float | Callable[[Array], Any],
     *,
@@ -59,7 +59,7 @@ def local_power(
 
 
 def detectable_change(
-    fit: Fitted,
+    fit: Labelled,
     terms: Any = None,
     *,
     power: float = 0.8,

@@ -1,5 +1,6 @@
 """What was known at the time, and how well it forecast."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from tvcoef._options import checked, listing
+from tvcoef._options import checked, counted, listing
 from tvcoef._typing import Array
 from tvcoef.data.time.timeline import written
 from tvcoef.exceptions import TVCoefError
@@ -37,6 +38,9 @@ class Backtest(Summarised):
     _step: int
     _window: int
     _known: list[str]
+    _gap: int = 0
+    _failure: str = ""
+    _overlap: int = 1
 
     @property
     def forecasts(self) -> pd.DataFrame:
@@ -57,27 +61,25 @@ class Backtest(Summarised):
         fit's, the `coverage` of the 95% intervals, and the Diebold-Mariano `statistic`
         with its `pvalue`. The statistic is negative where the model beats that rival.
         """
-        # A rolling window that is often singular must not cost the others their rows.
-        usual = [rival for rival in RIVALS if self._table[rival].notna().mean() > 0.5]
-        table, rows = self._table.dropna(subset=usual), {}
+        table, rows = self._table.dropna(subset=self._scored), {}
         errors = table[list(RIVALS)].sub(table["actual"], axis=0)
-        for rival in usual:
+        shared = -(-max(self._horizon + self._gap, self._overlap) // self._step)
+        for rival in self._scored:
             error = errors[rival].to_numpy()
             covered = table["actual"].between(table[f"{rival} lower"], table[f"{rival} upper"])
-            test = _diebold_mariano(
-                errors["model"].to_numpy() ** 2 - error**2, -(-self._horizon // self._step)
-            )
-            rows[rival] = [
-                len(error),
-                np.sqrt(np.mean(error**2)),
-                np.abs(error).mean(),
-                covered.mean(),
-                *test,
-            ]
+            sizes = np.sqrt(np.mean(error**2)), np.abs(error).mean(), covered.mean()
+            test = _diebold_mariano(errors["model"].to_numpy(), error, shared)
+            rows[rival] = [len(error), *sizes, *test]
         names = ["nobs", "rmse", "mae", "coverage", "statistic", "pvalue"]
         scores = pd.DataFrame(rows.values(), list(rows), names).reindex(RIVALS)
         scores.insert(3, "ratio", scores["rmse"] / scores.loc["constant", "rmse"])
         return scores
+
+    @property
+    def _scored(self) -> list[str]:
+        """The rivals that mostly have a forecast; the others must not cost them their rows."""
+        made = self._table.dropna(subset="model")
+        return [rival for rival in RIVALS if made[rival].notna().mean() > 0.5]
 
     def summary(self) -> Summary:
         """Give the scores as a table.
@@ -88,23 +90,21 @@ class Backtest(Summarised):
             Printable as text, LaTeX, HTML or CSV.
         """
         scores, ends = self.scores, written(self._table.index[[0, -1]])
+        count, total = int(scores["nobs"].max()), len(self._table)
+        gap = f", after a gap of {counted(self._gap, 'row')}" * bool(self._gap)
         facts = [
-            ("Forecasts", f"{scores['nobs'].max():,.0f}, for {' to '.join(ends)}"),
-            ("Horizon", f"{self._horizon} step{'s' * (self._horizon > 1)}"),
+            (
+                "Forecasts",
+                f"{count:,}{f' of {total:,}' * (count < total)}, for {' to '.join(ends)}",
+            ),
+            ("Horizon", counted(self._horizon, "step") + gap),
             ("Taken as known", listing(self._known, 30) or "nothing after the origin"),
         ]
-        labels = ("Time-varying", "Constant", f"Rolling, {self._window:,} rows")
-        rows = [
-            [
-                *(label, number(row.rmse), number(row.mae), fixed(row.ratio)),
-                *(
-                    Number(f"{row.coverage:.1%}".replace("nan%", "")),
-                    fixed(row.statistic, 2),
-                    fixed(row.pvalue),
-                ),
-            ]
-            for label, row in zip(labels, scores.itertuples(), strict=True)
-        ]
+        labels, rows = ("Time-varying", "Constant", f"Rolling, {self._window:,} rows"), []
+        for label, row in zip(labels, scores.itertuples(), strict=True):
+            coverage = Number(f"{row.coverage:.1%}".replace("nan%", ""))
+            sizes = number(row.rmse), number(row.mae), fixed(row.ratio), coverage
+            rows.append([label, *sizes, fixed(row.statistic, 2), fixed(row.pvalue)])
         header = ["", "RMSE", "MAE", "ratio", "coverage", "DM", "P>|DM|"]
         notes = [
             "Each fit uses only data up to its origin. The columns taken as known enter with "
@@ -112,7 +112,24 @@ class Backtest(Summarised):
             "DM is the Diebold-Mariano statistic of the squared errors, with HAC errors. It is "
             "negative where the time-varying model does better. Coverage is of 95% intervals.",
         ]
-        return Summary("Backtest", [Facts([], facts), Table(header, rows)], notes)
+        return Summary(
+            "Backtest", [Facts([], facts), Table(header, rows)], [*self._cautions(), *notes]
+        )
+
+    def _cautions(self) -> Iterator[str]:
+        failed = self._table[list(RIVALS)].isna().sum()
+        if count := failed["model"]:
+            yield f"{counted(count, 'forecast')} failed, and cannot be scored. {self._failure}"
+        for rival in RIVALS[1:]:
+            if more := failed[rival] - count:
+                fate = "no fit is scored there" if rival in self._scored else "it has no score"
+                yield f"The {rival} fit is singular at {counted(more, 'origin')}, so {fate}."
+        if (rows := self._overlap) > self._horizon + self._gap:
+            yield (
+                f"The responses of neighbouring rows overlap, as sums over {rows} rows do. If "
+                "they cover later rows, as forward returns do, each fit has seen most of its "
+                f"target, and the scores are too good. Then pass gap={rows - self._horizon}."
+            )
 
     @checked
     def plot(
@@ -150,11 +167,12 @@ class Backtest(Summarised):
         )
 
 
-def _diebold_mariano(losses: Array, overlap: int) -> tuple[float, float]:
-    """Test that differences of losses have mean zero, with Bartlett weights."""
-    count, centred = len(losses), losses - losses.mean()
-    if count < 3 or not centred.any():
-        return np.nan, np.nan
+def _diebold_mariano(ours: Array, theirs: Array, overlap: int) -> tuple[float, float]:
+    """Test that squared errors are on average the same, with Bartlett weights."""
+    losses, count = ours**2 - theirs**2, len(ours)
+    centred = losses - losses.mean()
+    if count < 3 or np.linalg.norm(centred) <= 1e-6 * np.linalg.norm(ours**2):
+        return np.nan, np.nan  # They differ by rounding at most.
     length = min(max(2 * overlap - 1, round(count ** (1 / 3))), count)
     variance = np.sum(np.convolve(centred, np.ones(length)) ** 2) / length / (count - 1)
     statistic = float(losses.mean() / np.sqrt(variance / count))

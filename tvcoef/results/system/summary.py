@@ -1,5 +1,6 @@
 """What the summary of a vector autoregression says."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,8 @@ from tvcoef._typing import Array, Seed
 from tvcoef.inference.system import System
 from tvcoef.reporting.escaping import Number, fixed, number
 from tvcoef.reporting.tables import Facts, Summary, Table
-from tvcoef.results.autoreg import stability
-from tvcoef.results.responses import Whole
+from tvcoef.results.equation.autoreg import stability
+from tvcoef.results.system.responses import Whole
 
 #: The coefficients are listed if a page holds them.
 _MOST_SERIES, _MOST_REGRESSORS = 5, 14
@@ -30,7 +31,7 @@ def summary_tests(system: System, draws: int, rng: Seed) -> Array:
     return system.tests[key]
 
 
-def summarise(whole: Whole, equations: dict[str, Any], draws: int, rng: Seed) -> Summary:
+def summarise(whole: Whole, equations: Mapping[str, Any], draws: int, rng: Seed) -> Summary:
     """Give the facts, a row for each equation and, in a small system, the coefficients."""
     system, sample = whole.system, whole.first.sample
     span, width = sample.span, system.sigma_bandwidth
@@ -73,7 +74,7 @@ def summarise(whole: Whole, equations: dict[str, Any], draws: int, rng: Seed) ->
     return Summary("Time-Varying Vector Autoregression Results", tables, notes)
 
 
-def _coefficients(names: list[str], system: System, equations: dict[str, Any]) -> Table:
+def _coefficients(names: list[str], system: System, equations: Mapping[str, Any]) -> Table:
     rows = []
     for j, (name, varies) in enumerate(zip(names, system.varying, strict=True)):
         errors = [np.sqrt(own.covariance[j, j]) for own in system.equations]

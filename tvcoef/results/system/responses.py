@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tvcoef._limits import RESPONSES
-from tvcoef._options import checked, is_number, one_of, probability
+from tvcoef._options import checked, one_of, probability
 from tvcoef._typing import Array, Indices, Seed
 from tvcoef.data.time.timeline import written
 from tvcoef.inference.options import checked_draws
@@ -16,10 +16,11 @@ from tvcoef.inference.responses import spillovers, variance_shares
 from tvcoef.inference.system import Implied, System
 from tvcoef.reporting import system_plots
 from tvcoef.reporting.plots import Canvas, TimeAxis
-from tvcoef.results.bands import require_draws
-from tvcoef.results.fitted import Fitted
-from tvcoef.results.plotting import time_axis
-from tvcoef.results.predicting import times_within
+from tvcoef.results.forecasts.predicting import times_within
+from tvcoef.results.labelled import Labelled
+from tvcoef.results.paths.bands import require_draws
+from tvcoef.results.paths.plotting import time_axis
+from tvcoef.results.system.base import position
 from tvcoef.smoothing.running import slabs
 
 _OVERLAID = 4
@@ -27,11 +28,20 @@ _OVERLAID = 4
 
 @dataclass(frozen=True)
 class Whole:
-    """A system, its first equation for the labels that all share, and the series' names."""
+    """A system, and its equations by name."""
 
     system: System
-    first: Fitted
-    names: list[str]
+    equations: dict[str, Labelled]
+
+    @property
+    def first(self) -> Labelled:
+        """The first equation, for the labels that all share."""
+        return next(iter(self.equations.values()))
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the series."""
+        return list(self.equations)
 
     @property
     def times(self) -> pd.Index:
@@ -47,12 +57,6 @@ class Whole:
         t = np.array([times_within(self.first, time, "at")[0][0] for time in times])
         return np.rint(np.interp(t, known, np.arange(len(known)))).astype(np.intp)
 
-    def position(self, series: Any, option: str) -> int:
-        """Give the position of a series from its name or position."""
-        if is_number(series) and series in range(len(self.names)):
-            return int(series)
-        return self.names.index(one_of(option, series, self.names))
-
     def interval(
         self,
         function: Implied,
@@ -66,11 +70,8 @@ class Whole:
         draws, rng = checked_draws(draws, rng)
         require_draws(probability("alpha", alpha), draws)
         nodes = min(len(rows), len(self.system.grid.rows))
-        RESPONSES.check(
-            draws
-            * max(periods * len(self.names) ** 2, nodes * self.system.paths[..., 0].size // 2),
-            "This band",
-        )
+        size = max(periods * len(self.names) ** 2, nodes * self.system.paths[..., 0].size // 2)
+        RESPONSES.check(draws * size, "This band")
         with self.first.explaining():
             return self.system.interval(function, rows, alpha, draws, rng)
 
@@ -129,19 +130,9 @@ class Responses:
         """
         names, parts = self._whole.names, {"estimate": self.values}
         if alpha is not None:
-            parts |= dict(
-                zip(
-                    ("lower", "upper"),
-                    self._interval(self._rows, alpha, draws, rng),
-                    strict=True,
-                )
-            )
-        levels = {
-            "time": self.times,
-            "horizon": self.horizons,
-            "impulse": names,
-            "response": names,
-        }
+            parts["lower"], parts["upper"] = self._interval(self._rows, alpha, draws, rng)
+        levels = {"time": self.times, "horizon": self.horizons}
+        levels |= {"impulse": names, "response": names}
         index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
         columns = {name: part.swapaxes(-1, -2).ravel() for name, part in parts.items()}
         return pd.DataFrame(columns, index).reset_index()
@@ -181,7 +172,7 @@ class Responses:
         )
         curves = np.array([self.values[shown], *ends])
         impulses, responses = (
-            range(len(whole.names)) if one is None else [whole.position(one, option)]
+            range(len(whole.names)) if one is None else [position(whole.names, one, option)]
             for one, option in ((impulse, "impulse"), (response, "response"))
         )
         panels = {
@@ -211,7 +202,10 @@ class Responses:
         matplotlib Figure
         """
         whole, order = self._whole, np.unique(self._rows, return_index=True)[1]
-        j, i = whole.position(impulse, "impulse"), whole.position(response, "response")
+        j, i = (
+            position(whole.names, impulse, "impulse"),
+            position(whole.names, response, "response"),
+        )
         axis = TimeAxis(self.times[order], np.empty(0, dtype=np.intp))
         title = f"{whole.names[j]} → {whole.names[i]}"
         return system_plots.plot_heatmap(
@@ -287,10 +281,8 @@ class Spillovers:
         whole, kinds = self._whole, ("total", "to", "received", "net")
         kind, size = kinds.index(one_of("measure", measure, kinds)), len(whole.names)
         ends = whole.interval(self._indices, whole.rows(None), self.horizon, alpha, draws, rng)
-        values, labels = (
-            np.stack([self._values, *ends], axis=-1),
-            ["estimate", "lower", "upper"],
-        )
+        values = np.stack([self._values, *ends], axis=-1)
+        labels = ["estimate", "lower", "upper"]
         if not kind:
             return pd.DataFrame(values[:, 0], whole.times, labels)
         own = values[:, 1 + (kind - 1) * size :][:, :size].reshape(len(values), -1)

@@ -6,7 +6,7 @@ from statsmodels.base.model import LikelihoodResultsWrapper
 from statsmodels.base.wrapper import populate_wrapper
 
 from tvcoef._files import write_pickle
-from tvcoef.results.regression import TVOLSResults
+from tvcoef.results.equation.ols import TVOLSResults
 
 
 class TVOLSResultsWrapper(LikelihoodResultsWrapper):

@@ -1,6 +1,7 @@
 """What results hold, and how functions of that become their methods."""
 
 import inspect
+import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
@@ -12,10 +13,13 @@ import pandas as pd
 
 from tvcoef._options import checked, listing
 from tvcoef._typing import Array
+from tvcoef.data.naming import columns_of
+from tvcoef.data.observing import observations
 from tvcoef.data.sample import Sample
 from tvcoef.data.time.timeline import written
 from tvcoef.exceptions import TimeError, TVCoefError
 from tvcoef.inference.analysis import Analysis
+from tvcoef.inference.families import Law
 from tvcoef.results.explaining import explaining
 from tvcoef.selection.choice import Choice
 from tvcoef.selection.kernel import KernelChoice
@@ -25,34 +29,30 @@ R = TypeVar("R")
 
 
 @dataclass(frozen=True)
-class Fitted:
+class Labelled:
     """An analysis with the sample that labels it.
 
     `rebuild` gives its kind of model for a sample or, with a choice of smoothness,
-    the results at that choice. `family` is that of a GLM.
+    the results at that choice. `law` is that of a GLM.
     """
 
     sample: Sample
     analysis: Analysis
     rebuild: Callable[[Sample, Choice | None], Any]
-    family: Any = None
+    law: Law | None = None
 
-    def lightened(self, sample: Sample) -> "Fitted":
+    def lightened(self, sample: Sample) -> "Labelled":
         """Drop the working arrays, and take the same sample or one without data."""
-        return replace(
-            self,
-            sample=sample,
-            analysis=self.analysis.lightened(None if sample.has_data else sample.observations),
-        )
+        data = None if sample.has_data else observations(sample)
+        return replace(self, sample=sample, analysis=self.analysis.lightened(data))
 
     def explaining(self, way_out: str = "") -> AbstractContextManager[None]:
         """Name the columns and dates of a singular fit."""
         choice = self.analysis.choice
         if not isinstance(choice, KernelChoice):
             return explaining(self.sample)
-        return explaining(
-            self.sample, choice.layout(self.sample.observations), choice.bandwidth, way_out
-        )
+        layout = choice.layout(observations(self.sample))
+        return explaining(self.sample, layout, choice.bandwidth, way_out)
 
     def by_time(self, values: Array) -> pd.DataFrame:
         """Label (p, n) values."""
@@ -63,7 +63,7 @@ class Fitted:
         varying = self.sample.varying
         if terms is None:
             return np.eye(len(varying))[varying if varying.any() else slice(None)]
-        columns = self.sample.columns_of(terms)
+        columns = columns_of(self.sample, terms)
         if not columns.any():
             raise TVCoefError(f"Name at least one of {listing(self.sample.terms, 30)}.")
         return np.eye(len(varying))[columns]
@@ -91,15 +91,23 @@ class Fitted:
         return values
 
 
-def method(function: Callable[Concatenate[Fitted, P], R]) -> Callable[Concatenate[Any, P], R]:
-    """Offer a function of a `Fitted` as a method of the results that hold one."""
+def method(
+    function: Callable[Concatenate[Labelled, P], R], *without: str
+) -> Callable[Concatenate[Any, P], R]:
+    """Offer a function of a `Labelled` as a method of the results that hold one.
+
+    The method and its help are `without` some keywords, which belong to other models.
+    """
 
     @wraps(function)
     def forward(self: Any, /, *args: P.args, **kwargs: P.kwargs) -> R:
-        return function(self._fitted, *args, **kwargs)
+        return function(self._labelled, *args, **kwargs)
 
     signature = inspect.signature(function)
-    first, *rest = signature.parameters.values()
+    first, *rest = (p for p in signature.parameters.values() if p.name not in without)
+    if without:
+        entries = rf"(?m)^( *)({'|'.join(without)})\b.*\n(\1 +.*\n)+"
+        forward.__doc__ = re.sub(entries, "", function.__doc__ or "")
     own = first.replace(name="self", annotation=first.empty)
     vars(forward)["__signature__"] = signature.replace(parameters=[own, *rest])
     return checked(forward)

@@ -9,8 +9,8 @@ from tvcoef._options import checked
 from tvcoef._typing import Array
 from tvcoef.exceptions import IdentificationError
 from tvcoef.inference.wald import warn_of_repairs
-from tvcoef.results.fitted import Fitted
-from tvcoef.results.testing import WIDER_DESIGN
+from tvcoef.results.labelled import Labelled
+from tvcoef.results.testing.questions import WIDER_DESIGN
 from tvcoef.smoothing.running import slabs
 
 _BLOCK_CELLS = 5_000_000
@@ -45,7 +45,7 @@ class LocalCovariance:
 
 
 @checked
-def local_cov(fit: Fitted) -> LocalCovariance:
+def local_cov(fit: Labelled) -> LocalCovariance:
     """Give the local covariances that studentise the tests."""
     size = len(fit.sample.names)
     LOCAL_CELLS.check(fit.sample.nobs * size**2, "local_cov")

@@ -1,6 +1,6 @@
 """The results of an autoregression."""
 
-from functools import cached_property, wraps
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,18 +8,15 @@ import pandas as pd
 
 from tvcoef._options import checked, is_number, whole_number
 from tvcoef._typing import Array, Indices
-from tvcoef.data.arrays import lag_columns
-from tvcoef.data.newdata import NewRows, new_frame
+from tvcoef.data.newdata import NewRows
+from tvcoef.data.reading import new_frame, regressors
 from tvcoef.data.time.timeline import where
 from tvcoef.dependence.autoregression import largest_root
 from tvcoef.exceptions import TimeError
-from tvcoef.results.predicting import (
-    following,
-    project,
-)
-from tvcoef.results.predictions import Prediction, SeriesPrediction
-from tvcoef.results.projecting import Projection
-from tvcoef.results.regression import TVOLSResults
+from tvcoef.results.equation.ols import TVOLSResults
+from tvcoef.results.forecasts.forecaster import Projection
+from tvcoef.results.forecasts.predicting import following, project
+from tvcoef.results.forecasts.predictions import Prediction, SeriesPrediction
 from tvcoef.smoothing.grid import Grid
 
 #: Beyond this many rows times lags squared, roots are found on a grid.
@@ -32,7 +29,7 @@ class TVAutoRegResults(TVOLSResults):
     @property
     def ar_lags(self) -> list[int]:
         """The lags of the model."""
-        return list(lag_columns(self._sample))
+        return list(self._sample.own_lags)
 
     @property
     def largest_root(self) -> pd.Series:
@@ -59,13 +56,11 @@ class TVAutoRegResults(TVOLSResults):
         """
         inside, after, wanted = self._range(start, end, exog_oos)
         mean = np.full(len(inside), np.nan)
-        mean[self._sample.rows] = self._fitted_or_nan
+        mean[self._sample.rows] = self.fittedvalues if self._sample.has_data else np.nan
         times = inside
         if after is not None:
-            mean, times = (
-                np.append(mean, project(self._fitted, after).mean),
-                inside.append(after.times),
-            )
+            mean = np.append(mean, project(self._labelled, after).mean)
+            times = inside.append(after.times)
         if self._sample.labelled or self._sample.source.timeline.is_dated:
             return pd.Series(mean, times).iloc[wanted[wanted >= 0]]
         return np.where(wanted >= 0, mean[wanted], np.nan)
@@ -91,18 +86,15 @@ class TVAutoRegResults(TVOLSResults):
         if sample.has_data:
             x[:, sample.rows], t[sample.rows] = sample.x, sample.span.t
             beta[:, sample.rows] = self._analysis.fit.paths
-        parts = [Projection(x, beta, t, inside, {}, None)]
-        parts += [] if after is None else [project(self._fitted, after)]
-        found = [part.with_uncertainty(self._analysis.uncertainty) for part in parts]
+        parts = [Projection(x, beta[None], t, inside, {})]
+        parts += [] if after is None else [project(self._labelled, after)]
+        found = [part.prediction(self._analysis.uncertainty) for part in parts]
         return SeriesPrediction._joined(found, wanted[wanted >= 0])
 
-    @wraps(TVOLSResults.get_forecast)
-    def get_forecast(self, *args: Any, **kwargs: Any) -> Prediction:  # noqa: D102
-        return SeriesPrediction(**vars(super().get_forecast(*args, **kwargs)))
-
-    @property
-    def _fitted_or_nan(self) -> Any:
-        return self.fittedvalues if self._sample.has_data else np.nan
+    @checked
+    def get_forecast(self, steps: Any = None, exog: Any = None) -> Prediction:
+        """Forecast with intervals, by default for new observations. See `forecast`."""
+        return SeriesPrediction(**vars(super().get_forecast(steps, exog)))
 
     def _range(
         self, start: Any, end: Any, exog: Any
@@ -115,22 +107,18 @@ class TVAutoRegResults(TVOLSResults):
         places = source.places[:count]
         places = places if (np.diff(places) > 0).all() else np.arange(count)
         first = 0 if start is None else int(np.ceil(self._position(start, places)))
-        last = (
-            max(places[-1], first)
-            if end is None
-            else int(self._position(end, places, last=True))
-        )
+        last = max(places[-1], first)
+        if end is not None:
+            last = int(self._position(end, places, last=True))
         if last < first:
             raise TimeError(f"end, {end!r}, lies before start, {start!r}. Swap them.")
         if first <= places[-1]:
             self._sample.with_data()
         after, steps = None, last - int(places[-1])
         if steps > 0:
-            after = following(
-                self._fitted,
-                steps,
-                None if exog is None else new_frame(self._sample, exog)[:steps],
-            )
+            if exog is not None:
+                exog = new_frame(self._sample, exog, regressors([self._sample]))[:steps]
+            after = following([self._sample], steps, exog)
             places = np.append(places, last - np.arange(steps)[::-1])
         wanted = pd.Index(places).get_indexer(pd.RangeIndex(first, last + 1))
         return source.timeline.times[:count], after, wanted
@@ -150,7 +138,7 @@ class TVAutoRegResults(TVOLSResults):
 
     @cached_property
     def _roots(self) -> Array:
-        columns, t = lag_columns(self._sample), self._sample.span.t
+        columns, t = self._sample.own_lags, self._sample.span.t
         order = max(columns, default=0)
         is_large = self.nobs * order**2 > _ROOT_WORK
         grid = (Grid.coarse if is_large else Grid.full)(t, self._analysis.bandwidth)

@@ -7,14 +7,15 @@ import pandas as pd
 
 from tvcoef._options import listing
 from tvcoef._typing import Array, Seed
+from tvcoef.data.naming import constraint
 from tvcoef.exceptions import IdentificationError, TVCoefError
 from tvcoef.inference.glr import likelihood_ratio
 from tvcoef.inference.options import Testing, checked_draws
 from tvcoef.inference.score import ScoreTests
 from tvcoef.inference.statistic import involved
 from tvcoef.inference.wald import WaldTests
-from tvcoef.results.fitted import Fitted
-from tvcoef.results.hypotheses import (
+from tvcoef.results.labelled import Labelled
+from tvcoef.results.testing.hypotheses import (
     HypothesisTest,
     checked_restriction,
     combination,
@@ -25,7 +26,7 @@ WIDER_DESIGN = "Give cov_kwds a wider design_bandwidth."
 
 
 def test_constancy(
-    fit: Fitted,
+    fit: Labelled,
     terms: Any = None,
     *,
     weight: Any = "normalizer",
@@ -75,7 +76,7 @@ def test_constancy(
 
 
 def test_significance(
-    fit: Fitted,
+    fit: Labelled,
     terms: Any,
     *,
     weight: Any = "normalizer",
@@ -103,7 +104,7 @@ def test_significance(
 
 
 def test_restriction(
-    fit: Fitted,
+    fit: Labelled,
     A: Any,
     a: Any = None,
     *,
@@ -134,7 +135,7 @@ def test_restriction(
     if isinstance(A, list | tuple) and A and all(isinstance(row, str) for row in A):
         A = ", ".join(A)
     if isinstance(A, str):
-        A, stated = fit.sample.constraint(A)
+        A, stated = constraint(fit.sample, A)
         if stated is not None and a is not None:
             raise TVCoefError("The text of A already gives a. Drop a, or the '='.")
         a = a if stated is None else stated
@@ -146,7 +147,7 @@ def test_restriction(
 
 
 def constancy_table(
-    fit: Fitted,
+    fit: Labelled,
     *,
     weight: Any = "normalizer",
     calibration: str = "bootstrap",
@@ -170,7 +171,7 @@ def constancy_table(
     return constancy(fit, Testing.of(weight, calibration, draws, rng, statistic))
 
 
-def test_glr(fit: Fitted, *, draws: int = 1999, rng: Seed = 0) -> HypothesisTest:
+def test_glr(fit: Labelled, *, draws: int = 1999, rng: Seed = 0) -> HypothesisTest:
     """Test that no coefficient changes, by the generalised likelihood ratio.
 
     It assumes independent errors of equal variance and over-rejects
@@ -195,7 +196,7 @@ def test_glr(fit: Fitted, *, draws: int = 1999, rng: Seed = 0) -> HypothesisTest
     return HypothesisTest(title, null, statistic, "conditional bootstrap", null_draws)
 
 
-def _in_words(fit: Fitted, rows: Array, singular: str, plural: str) -> str:
+def _in_words(fit: Labelled, rows: Array, singular: str, plural: str) -> str:
     columns, names = involved(rows), []
     for term, own in fit.sample.terms.items():
         names += [term] if columns[own].all() else fit.sample.named(columns & own)
@@ -204,7 +205,7 @@ def _in_words(fit: Fitted, rows: Array, singular: str, plural: str) -> str:
     return f"The coefficients of {listing(names, 30)} {plural}."
 
 
-def tests_of(fit: Fitted, rows: Array, testing: Testing) -> WaldTests | ScoreTests:
+def tests_of(fit: Labelled, rows: Array, testing: Testing) -> WaldTests | ScoreTests:
     """Give the tests, if they can answer a question about these rows."""
     tests = fit.analysis.tests(testing)
     if not tests.can_test(rows):
@@ -217,7 +218,7 @@ def tests_of(fit: Fitted, rows: Array, testing: Testing) -> WaldTests | ScoreTes
     return tests
 
 
-def constancy(fit: Fitted, testing: Testing) -> pd.DataFrame:
+def constancy(fit: Labelled, testing: Testing) -> pd.DataFrame:
     """Give the table of `constancy_table`."""
     terms = fit.sample.terms
     with fit.explaining(WIDER_DESIGN):
@@ -230,7 +231,7 @@ def constancy(fit: Fitted, testing: Testing) -> pd.DataFrame:
 
 
 def _test(
-    fit: Fitted, title: str, null: str, rows: Array, value: Array | None, testing: Testing
+    fit: Labelled, title: str, null: str, rows: Array, value: Array | None, testing: Testing
 ) -> HypothesisTest:
     with fit.explaining(WIDER_DESIGN):
         (outcome,) = tests_of(fit, rows, testing).outcomes([(rows, value)], testing)

@@ -1,4 +1,4 @@
-"""The results of a fit, as statsmodels' users know them."""
+"""What the results of any single equation offer, as statsmodels' users know them."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -16,12 +16,13 @@ from tvcoef.exceptions import TVCoefError
 from tvcoef.inference.analysis import KERNEL_ONLY, Analysis
 from tvcoef.inference.options import Testing
 from tvcoef.reporting.tables import Summary
-from tvcoef.results import bands, covariances, curves, plotting, power, predicting, testing
-from tvcoef.results.fitted import Fitted, method
-from tvcoef.results.sensitivity import Sensitivity, side_by_side
-from tvcoef.results.summarising import summarise
+from tvcoef.results.equation.summary import summarise
+from tvcoef.results.forecasts import predicting
+from tvcoef.results.labelled import Labelled, method
+from tvcoef.results.paths import bands, curves, plotting
+from tvcoef.results.testing import covariances, power, questions
+from tvcoef.results.testing.sensitivity import Sensitivity, side_by_side
 from tvcoef.selection.vic import default_penalty
-from tvcoef.smoothing.partial import PartialRegression
 
 T = TypeVar("T")
 
@@ -42,36 +43,33 @@ def _of_kernel(getter: Callable[[Any], T]) -> Callable[[Any], T]:
     return guarded
 
 
-class TVOLSResults(LikelihoodModelResults):
-    """The results of a time-varying regression.
+def _corrected(test: Callable[..., T]) -> Callable[..., T]:
+    """Make a test of statsmodels', with its signature and help, allow for the bias."""
+    return wraps(test)(lambda self, *args, **kwargs: test(self._unbiased, *args, **kwargs))
 
-    `params`, `bse`, `tvalues`, `pvalues`, `conf_int`, `cov_params`, `t_test` and
-    `wald_test` work as in statsmodels. They have an entry for each column: a
-    constant coefficient, or the time average of a varying one.
-    """
+
+class EquationResults(LikelihoodModelResults):
+    """The paths of a single equation, with their tests, bands and plots."""
 
     #: Covariances come from `cov_params_default`.
     normalized_cov_params = None
     model: Any
 
-    def __init__(self, model: Any, fitted: Fitted) -> None:
-        super().__init__(model, fitted.analysis.params.copy())
+    def __init__(self, model: Any, labelled: Labelled) -> None:
+        super().__init__(model, labelled.analysis.params.copy())
         del self.scale  # statsmodels sets it to 1; here it is computed on first use.
-        self._fitted = fitted
+        self._labelled = labelled
 
-    test_constancy = method(testing.test_constancy)
-    test_significance = method(testing.test_significance)
-    test_restriction = method(testing.test_restriction)
-    constancy_table = method(testing.constancy_table)
-    test_glr = method(testing.test_glr)
+    test_constancy = method(questions.test_constancy)
+    test_significance = method(questions.test_significance)
+    test_restriction = method(questions.test_restriction)
+    constancy_table = method(questions.constancy_table)
+    test_glr = method(questions.test_glr)
     local_power = method(power.local_power)
     detectable_change = method(power.detectable_change)
     paths_at = method(predicting.paths_at)
-    predict = method(predicting.predict)
-    get_prediction = method(predicting.get_prediction)
-    forecast = method(predicting.forecast)
-    get_forecast = method(predicting.get_forecast)
-    append = method(predicting.append)
+    t_test = _corrected(LikelihoodModelResults.t_test)
+    wald_test = _corrected(LikelihoodModelResults.wald_test)
     combine = method(curves.combine)
     plot_paths = method(plotting.plot_paths)
     plot_bandwidth = method(plotting.plot_bandwidth)
@@ -124,17 +122,17 @@ class TVOLSResults(LikelihoodModelResults):
     @property
     def paths(self) -> pd.DataFrame:
         """The coefficients: a row for each time, a column for each regressor."""
-        return self._fitted.by_time(self._analysis.fit.paths)
+        return self._labelled.by_time(self._analysis.fit.paths)
 
     @property
     def slopes(self) -> pd.DataFrame:
         """The derivatives of the paths in rescaled time, which runs from 0 to 1."""
-        return self._fitted.by_time(self._analysis.fit.slopes)
+        return self._labelled.by_time(self._analysis.fit.slopes)
 
     @property
     def fittedvalues(self) -> Array | None:
         """The fitted values, in time order."""
-        return predicting.project(self._fitted).mean if self._sample.has_data else None
+        return predicting.project(self._labelled).mean[0] if self._sample.has_data else None
 
     @property
     def resid(self) -> Array | None:
@@ -156,18 +154,6 @@ class TVOLSResults(LikelihoodModelResults):
     def mse_resid(self) -> float:
         """The same as `scale`."""
         return self.scale
-
-    @property
-    def rsquared(self) -> float:
-        """The share of variance explained; uncentred if there is no intercept."""
-        return 1 - self.ssr / self._analysis.goodness.tss
-
-    @property
-    def rsquared_adj(self) -> float:
-        """R-squared, adjusted for the effective degrees of freedom."""
-        return float(
-            1 - self.scale * (self.nobs - self.k_constant) / self._analysis.goodness.tss
-        )
 
     @property
     def effective_df(self) -> float:
@@ -194,27 +180,19 @@ class TVOLSResults(LikelihoodModelResults):
     @_of_kernel
     def gcv(self) -> float:
         """The dependence-corrected GCV score; comparable across bandwidths only."""
-        with self._fitted.explaining():
+        with self._labelled.explaining():
             return self._analysis.gcv
 
     @property
     def cov_params_default(self) -> Array:
         """The covariance of `params`, from their exact weights and the error model."""
-        with self._fitted.explaining():
+        with self._labelled.explaining():
             return self._analysis.covariance
 
     @property
     def tvalues(self) -> Array:
         """The z values of `params`, less any bias from a lagged response."""
         return self._unbiased.params / self.bse
-
-    def t_test(self, *args: Any, **kwargs: Any) -> Any:
-        """Test each of some linear restrictions on `params`, as in statsmodels."""
-        return LikelihoodModelResults.t_test(self._unbiased, *args, **kwargs)
-
-    def wald_test(self, *args: Any, **kwargs: Any) -> Any:
-        """Test linear restrictions on `params` jointly, as in statsmodels."""
-        return LikelihoodModelResults.wald_test(self._unbiased, *args, **kwargs)
 
     def wald_test_terms(
         self,
@@ -271,7 +249,7 @@ class TVOLSResults(LikelihoodModelResults):
     @_of_kernel
     def local_cov(self) -> covariances.LocalCovariance:
         """The local covariances that studentise the tests."""
-        return covariances.local_cov(self._fitted)
+        return covariances.local_cov(self._labelled)
 
     @checked
     def sensitivity(
@@ -307,7 +285,7 @@ class TVOLSResults(LikelihoodModelResults):
         testing = Testing.of(weight, calibration, draws, rng, statistic)._asdict()
         sample, choice = self._sample.with_data(), self._analysis.choice
         fits = [
-            self if f == 1 else self._fitted.rebuild(sample, choice.rescaled(f))
+            self if f == 1 else self._labelled.rebuild(sample, choice.rescaled(f))
             for f in multiples
         ]
         if self.smoother == "kernel":
@@ -349,16 +327,8 @@ class TVOLSResults(LikelihoodModelResults):
             Print it, or use `as_latex`, `as_html` or `as_csv`.
         """
         options = Testing.of(weight, calibration, draws, rng, statistic)
-        names = title, yname, xname
-        return summarise(
-            self,
-            self._fitted,
-            *names,
-            probability("alpha", alpha),
-            options,
-            self._facts(),
-            self._notes(),
-        )
+        asked = title, yname, xname, probability("alpha", alpha), options
+        return summarise(self, self._labelled, *asked, self._facts(), self._notes())
 
     def remove_data(self) -> None:
         """Forget the data, to save space.
@@ -379,22 +349,18 @@ class TVOLSResults(LikelihoodModelResults):
 
     @property
     def _sample(self) -> Sample:
-        return self._fitted.sample
+        return self._labelled.sample
 
     @property
     def _analysis(self) -> Analysis:
-        return self._fitted.analysis
+        return self._labelled.analysis
 
     @property
     def _unbiased(self) -> LikelihoodModelResults:
         """These results with the bias taken off `params`, for statsmodels' tests."""
-        twin = object.__new__(type(self))
-        twin.__dict__.update(vars(self), params=self.params - self._analysis.bias)
+        twin = type(self)(self.model, self._labelled)
+        twin.params, twin.use_t = self.params - self._analysis.bias, self.use_t
         return twin
-
-    @property
-    def _regression(self) -> PartialRegression:
-        return self._analysis.regression
 
     def _facts(self) -> dict[str, tuple[str, str]]:
         """Give the facts of the summary that this kind of model replaces, by their labels."""
@@ -405,17 +371,17 @@ class TVOLSResults(LikelihoodModelResults):
         return []
 
 
-def fitted_of(results: Any) -> Fitted:
+def labelled_of(results: Any) -> Labelled:
     """Give what results hold to the layers that build on them."""
-    return results._fitted
+    return results._labelled
 
 
 def forget_data(results: Any) -> Any:
     """Remove the data, keeping what is costly to work out, but making no new test."""
-    own: Any = results if isinstance(results, TVOLSResults) else results._results
+    own: Any = results if isinstance(results, EquationResults) else results._results
     own._analysis.complete()
-    own._fitted = own._fitted.lightened(own._sample.without_data())
+    own._labelled = own._labelled.lightened(own._sample.without_data())
     # Other results may share the model, so this one gets its own.
-    own.model = own._fitted.rebuild(own._sample, None)
+    own.model = own._labelled.rebuild(own._sample, None)
     vars(own).pop("local_cov", None)
     return results

@@ -13,8 +13,8 @@ from tvcoef.inference.regeneration import regenerated_draws
 from tvcoef.reporting.escaping import fixed, number
 from tvcoef.reporting.regression import coefficient_tables
 from tvcoef.reporting.tables import Facts, Summary
-from tvcoef.results.fitted import Fitted
-from tvcoef.results.testing import constancy
+from tvcoef.results.labelled import Labelled
+from tvcoef.results.testing.questions import constancy
 from tvcoef.selection.kernel import KernelChoice
 from tvcoef.selection.penalized import PenalizedChoice
 
@@ -25,7 +25,7 @@ _MATTERS = 0.33
 
 def summarise(
     results: Any,
-    fit: Fitted,
+    fit: Labelled,
     title: str | None,
     yname: str | None,
     xname: Sequence[str] | None,
@@ -53,7 +53,7 @@ def summarise(
     return Summary(title or "Time-Varying Regression Results", tables, notes)
 
 
-def _facts(results: Any, fit: Fitted, yname: str, own: dict[str, tuple[str, str]]) -> Facts:
+def _facts(results: Any, fit: Labelled, yname: str, own: dict[str, tuple[str, str]]) -> Facts:
     sample, span = fit.sample, fit.sample.span
     choice = fit.analysis.choice
     is_kernel = isinstance(choice, KernelChoice)
@@ -86,7 +86,7 @@ def _facts(results: Any, fit: Fitted, yname: str, own: dict[str, tuple[str, str]
     return Facts([own.get(label, (label, value)) for label, value in short], long)
 
 
-def _explanations(fit: Fitted, testing: Testing) -> Iterator[str]:
+def _explanations(fit: Labelled, testing: Testing) -> Iterator[str]:
     analysis, testing = fit.analysis, testing.under(fit.analysis.choice.name)
     how = "score test" if testing.statistic == "score" else testing.calibration
     is_regenerated = analysis.regenerates(testing)
@@ -113,7 +113,7 @@ def _explanations(fit: Fitted, testing: Testing) -> Iterator[str]:
         yield "The constant coefficients were estimated by profiling (profile least squares)."
 
 
-def _cautions(fit: Fitted, pvalues: pd.Series, alpha: float) -> Iterator[str]:
+def _cautions(fit: Labelled, pvalues: pd.Series, alpha: float) -> Iterator[str]:
     sample = fit.sample
     constant = pvalues[[term.name for term in sample.formula.terms if not term.varying]]
     if failing := [f"{term} (p = {p:.3f})" for term, p in constant.items() if p <= alpha]:
@@ -143,12 +143,12 @@ def _cautions(fit: Fitted, pvalues: pd.Series, alpha: float) -> Iterator[str]:
         )
 
 
-def _marked(fit: Fitted, names: list[str], caution: str) -> str:
+def _marked(fit: Labelled, names: list[str], caution: str) -> str:
     columns = fit.analysis.cautions.get(caution, ())
     return listing(names[j] for j in np.flatnonzero(columns))
 
 
-def _biases(fit: Fitted, names: list[str]) -> Iterator[str]:
+def _biases(fit: Labelled, names: list[str]) -> Iterator[str]:
     analysis = fit.analysis
     matters = np.abs(analysis.bias) > _MATTERS * np.sqrt(analysis.covariance.diagonal())
     if matters.any():
@@ -166,7 +166,7 @@ def _biases(fit: Fitted, names: list[str]) -> Iterator[str]:
         )
 
 
-def _weaknesses(fit: Fitted, names: list[str]) -> Iterator[str]:
+def _weaknesses(fit: Labelled, names: list[str]) -> Iterator[str]:
     if origin := _marked(fit, names, "origin"):
         yield (
             f"The path of {origin} depends on where its regressor's zero lies, as the "

@@ -7,7 +7,7 @@ from tvcoef._options import one_of, probability
 from tvcoef._typing import Seed
 from tvcoef.exceptions import TVCoefError
 from tvcoef.inference.options import checked_draws
-from tvcoef.results.fitted import Fitted
+from tvcoef.results.labelled import Labelled
 from tvcoef.smoothing.kernel.local import SHRINK
 
 BAND_KINDS = ("simultaneous", "pointwise")
@@ -24,7 +24,7 @@ def require_draws(alpha: float, draws: float) -> None:
 
 
 def bands(
-    fit: Fitted,
+    fit: Labelled,
     alpha: float = 0.05,
     *,
     kind: str = "simultaneous",
@@ -72,7 +72,7 @@ def bands(
 
 
 def to_frame(
-    fit: Fitted,
+    fit: Labelled,
     alpha: float = 0.05,
     *,
     kind: str = "simultaneous",

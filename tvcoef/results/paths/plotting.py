@@ -10,13 +10,13 @@ from tvcoef.inference.options import Testing
 from tvcoef.inference.statistic import involved
 from tvcoef.reporting import plots
 from tvcoef.reporting.plots import Canvas, PathPanel, TimeAxis
-from tvcoef.results.bands import BAND_KINDS, bands
-from tvcoef.results.fitted import Fitted
-from tvcoef.results.testing import constancy
+from tvcoef.results.labelled import Labelled
+from tvcoef.results.paths.bands import BAND_KINDS, bands
+from tvcoef.results.testing.questions import constancy
 
 
 def plot_paths(
-    fit: Fitted,
+    fit: Labelled,
     terms: Any = None,
     *,
     alpha: float = 0.05,
@@ -48,10 +48,8 @@ def plot_paths(
     sample, columns = fit.sample.with_data(), np.flatnonzero(involved(fit.rows(terms)))
     edges = {kind: bands(fit, alpha, kind=kind, draws=draws, rng=rng) for kind in BAND_KINDS}
     pvalues = constancy(fit, Testing(draws=draws, rng=rng))["pvalue"]
-    constants, panels = (
-        fit.analysis.fit.facts.get("constants", fit.analysis.data.least_squares),
-        [],
-    )
+    constants = fit.analysis.fit.facts.get("constants", fit.analysis.data.least_squares)
+    panels = []
     for j in columns:
         name, term = sample.names[j], sample.coding.terms[j]
         own = {f"{100 * (1 - alpha):g}% {kind}": band[name] for kind, band in edges.items()}
@@ -61,7 +59,7 @@ def plot_paths(
     return plots.plot_paths(time_axis(fit), panels, Canvas(ax, fig, figsize))
 
 
-def plot_bandwidth(fit: Fitted, *, ax: Any = None) -> Any:
+def plot_bandwidth(fit: Labelled, *, ax: Any = None) -> Any:
     """Plot the GCV score against the bandwidth, with the one in use marked.
 
     Parameters
@@ -82,7 +80,7 @@ def plot_bandwidth(fit: Fitted, *, ax: Any = None) -> Any:
 
 
 def plot_diagnostics(
-    fit: Fitted,
+    fit: Labelled,
     *,
     ax: Any = None,
     fig: Any = None,
@@ -104,7 +102,7 @@ def plot_diagnostics(
     return plots.plot_diagnostics(time_axis(fit), declared.residuals, deviation, canvas)
 
 
-def time_axis(fit: Fitted) -> TimeAxis:
+def time_axis(fit: Labelled) -> TimeAxis:
     """Give the sample's times, with a break at each gap wider than half a window."""
     span = fit.sample.span
     steps = np.diff(span.t)

@@ -1,0 +1,152 @@
+"""How to call each model class on a study, and what statsmodels makes of the same one."""
+
+from dataclasses import dataclass, field
+
+import statsmodels.api as sm
+from hypothesis import assume
+from hypothesis import strategies as st
+from statsmodels.genmod.families import Binomial, Gamma, Poisson, links
+
+import tvcoef
+from tests.laws.studies import CALENDARS, RESPONSES, TERMS, Study, Term, above, column, simulate
+
+X, Y, Z = map(column, "xyz")
+KERNEL = ({"smoother": "kernel", "bandwidth": 0.6}, {"smoother": "kernel"})
+PENALIZED = ({"smoother": "penalized", "df": 3}, {"smoother": "penalized"})
+
+
+@dataclass
+class Formula:
+    """A class that takes a formula. The others override what differs."""
+
+    cls: type
+    options: tuple = PENALIZED + KERNEL
+    responses: tuple = tuple(RESPONSES)
+    columns: dict = field(default_factory=dict)  # Arguments that name a column.
+    family: object = None
+
+    always, terms, lags, calendars = (X,), TERMS, ((),), tuple(CALENDARS)
+
+    def model(self, study):
+        time = "date" if study.calendar == "column" else None
+        extra = self.columns | ({"family": self.family} if self.family else {})
+        return self.cls.from_formula(study.formula, study.data, time=time, **extra)
+
+    def fit(self, study):
+        return self.model(study).fit(**study.options)
+
+    def append(self, res, new):
+        return res.append(new.data)
+
+    def future(self, new, known):
+        """Give the `exog` of a forecast of the new rows, from the known columns."""
+        return new.data.filter([*known, "date"])
+
+    def reference(self, y, x, frame):
+        extra = {name: frame[source] for name, source in self.columns.items()}
+        if self.family:
+            return sm.GLM(y, x, self.family, **extra).fit(tol=1e-12)
+        return sm.WLS(y.to_numpy(), x.to_numpy(), **extra).fit()
+
+
+def names(terms):
+    return [name for term in terms for name in term.reads - {"I"}]
+
+
+class Arrays(Formula):
+    """A class that takes the columns themselves, with their times in the index."""
+
+    terms, calendars = (Z, column("v")), tuple(CALENDARS)[:-1]
+
+    def arrays(self, study):
+        """Give `endog`, `exog` and the rest. The first alone runs backwards, if any does."""
+        data = study.but(backwards=False).data
+        extra = {name: study.data[source] for name, source in self.columns.items()}
+        exog = data[names(study.terms)].assign(const=1.0)
+        return study.data["y"], exog, extra
+
+    def model(self, study):
+        endog, exog, extra = self.arrays(study)
+        varying = [*names(study.varying), "const"] if study.varying else []
+        return self.cls(endog, exog, varying=varying, missing="drop", **extra)
+
+    def append(self, res, new):
+        endog, exog, extra = self.arrays(new)
+        return res.append(endog, exog, **extra)
+
+    def future(self, new, known):
+        _, exog, extra = self.arrays(new)
+        return exog if exog is None else exog.assign(**extra)
+
+
+@dataclass
+class Lagged(Arrays):
+    """A class that adds the constant and the lags of its one or several series."""
+
+    always: tuple = ()
+    terms, lags = (), ((1,), (1, 2), (1, 3))
+
+    def arrays(self, study):
+        endog = study.data.loc[:, study.data.columns.isin(study.response.reads)]
+        exog = study.data[names(study.terms)] if study.terms else None
+        return endog.squeeze(axis=1), exog, {}
+
+    def model(self, study):
+        endog, exog, _ = self.arrays(study)
+        varying = None if study.varying else []
+        return self.cls(endog, list(study.lags), exog=exog, varying=varying)
+
+
+def glm(response, family, **columns):
+    return Formula(tvcoef.TVGLM, PENALIZED, (response,), columns, family)
+
+
+WEIGHTS = {"weights": "w"}
+EVENTS = Term("I(e > 0)", lambda d: [above(d.e)], "I(0 < e)")
+TRIALS = Term("hits + misses", lambda d: [d.hits, d.misses])
+SERIES = Term("y, q", lambda d: [d.y, d.q])
+MODELS = {
+    "kernel": Formula(tvcoef.TVOLS, KERNEL),
+    "penalized": Formula(tvcoef.TVOLS, PENALIZED),
+    "weighted": Formula(tvcoef.TVOLS, columns=WEIGHTS),
+    "arrays-kernel": Arrays(tvcoef.TVOLS, KERNEL, (Y,)),
+    "arrays-penalized": Arrays(tvcoef.TVOLS, PENALIZED, (Y,)),
+    "arrays-weighted": Arrays(tvcoef.TVOLS, responses=(Y,), columns=WEIGHTS),
+    "autoreg": Lagged(tvcoef.TVAutoReg, KERNEL + PENALIZED, (Y,)),
+    "autoreg-exog": Lagged(tvcoef.TVAutoReg, responses=(Y,), always=(X,)),
+    "poisson": glm(column("cases"), Poisson(), exposure="w"),
+    "events": glm(EVENTS, Binomial()),
+    "trials": glm(TRIALS, Binomial()),
+    "gamma": glm(Y, Gamma(links.Log())),
+    "var": Lagged(tvcoef.TVVAR, responses=(SERIES,)),
+    "var-exog": Lagged(tvcoef.TVVAR, responses=(SERIES,), always=(X, Z)),
+}
+
+
+@st.composite
+def studies(draw, entry, having=None):
+    """Draw a study that suits an entry, and has the given term or response.
+
+    The first draw takes the first of every choice, so a gap and a hole come first.
+    """
+
+    def one(choices):
+        return draw(st.sampled_from(choices))
+
+    extra = [one(entry.terms) for _ in range(one([0, 1, 2]))] if entry.terms else []
+    terms = tuple(dict.fromkeys([*entry.always, *[having] * (having in TERMS), *extra]))
+    gap, length = one(range(25, 55)), one([7, 0])
+    study = Study(
+        frame=simulate(one(range(1000))).drop(range(gap, gap + length)),
+        calendar=one(entry.calendars),
+        response=having if having in RESPONSES else one(entry.responses),
+        terms=terms,
+        varying=terms[: one([1, 2])] or (Y,),
+        options=one(entry.options),
+        lags=one(entry.lags),
+    )
+    for first in range(one([1, 0, 2])):
+        study = study.blank(one(study.reads), [one(range(10 + first, 70, 2))])
+    # A weekday with no value at all is a holiday, which lags do cross.
+    assume(study.calendar != "weekdays" or len(study.reads) > 1)
+    return study

@@ -1,0 +1,188 @@
+"""The results of a generalised linear model."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from tvcoef._options import checked, is_number
+from tvcoef._typing import Array
+from tvcoef.data.naming import columns_of, linear
+from tvcoef.data.sample import weights_of
+from tvcoef.exceptions import TVCoefError
+from tvcoef.inference.families import law_of
+from tvcoef.reporting.escaping import fixed, number
+from tvcoef.results.equation.base import EquationResults
+from tvcoef.results.equation.wrapper import TVOLSResultsWrapper
+from tvcoef.results.forecasts import predicting
+from tvcoef.results.labelled import method
+from tvcoef.results.paths.curves import Curve
+
+NOT_CONVERGED = (
+    "The fit has not converged, so its numbers cannot be trusted. A path may be running off "
+    "to a mean of zero or one: give it fewer df, or make its term constant."
+)
+
+
+class TVGLMResults(EquationResults):
+    """The results of a time-varying GLM: `TVOLSResults` on the scale of the link, and more.
+
+    `scale` is the Pearson dispersion, `rsquared` the share of deviance explained,
+    and `fittedvalues` and `resid` are on the scale of the response.
+    """
+
+    predict = method(predicting.predict)
+    get_prediction = method(predicting.get_prediction)
+    forecast = method(predicting.forecast)
+    get_forecast = method(predicting.get_forecast)
+    append = method(predicting.append, "weights")
+
+    @property
+    def family(self) -> Any:
+        """The statsmodels family, with its link."""
+        return self.model.family
+
+    @property
+    def converged(self) -> bool:
+        """Whether the iterations came to rest."""
+        return bool(self._analysis.fit.facts["converged"])
+
+    @property
+    def deviance(self) -> float:
+        """The deviance."""
+        return self._analysis.fit.facts["deviance"]
+
+    @property
+    def null_deviance(self) -> float:
+        """The deviance of a constant intercept alone, beside any offset."""
+        return self._analysis.fit.facts["null_deviance"]
+
+    @property
+    def pearson_chi2(self) -> float:
+        """The sum of the squared Pearson residuals."""
+        return self.ssr
+
+    @property
+    def rsquared(self) -> float:
+        """The share of the null deviance that is explained."""
+        return 1 - self.deviance / self.null_deviance
+
+    @property
+    def rsquared_adj(self) -> float:
+        """That share, adjusted for the effective degrees of freedom."""
+        return 1 - (1 - self.rsquared) * (self.nobs - 1) / self.df_resid
+
+    @property
+    def mu(self) -> Array | None:
+        """The fitted means, as an array."""
+        return self.fittedvalues
+
+    @property
+    def resid_response(self) -> Array | None:
+        """The response less its fitted mean."""
+        return self.resid
+
+    @property
+    def resid_pearson(self) -> Array:
+        """The residuals over the deviation that the family implies."""
+        deviation = law_of(self.family).deviation(predicting.project(self._labelled).mean[0])
+        return self.resid * np.sqrt(weights_of(self._sample.extras)) / deviation
+
+    @property
+    def resid_deviance(self) -> Array:
+        """The signed roots of the rows' shares in the deviance."""
+        mean = predicting.project(self._labelled).mean[0]
+        return self.family.resid_dev(self._sample.y, mean, weights_of(self._sample.extras))
+
+    @checked
+    def ratio(self, term: str, per: float = 1) -> Curve:
+        """Follow an effect over time as a rate or odds ratio.
+
+        Parameters
+        ----------
+        term : str
+            A column, or a linear combination as for `combine`.
+        per : float
+            So many units of the regressor.
+
+        Returns
+        -------
+        Curve
+            The path of the ratio, with its bands and its plot.
+        """
+        (weights, shift), size = linear(self._sample, term), _units(per)
+        name = f"{self._ratio_name} per {per:g} of {term}"
+        function = partial(_ratio, size * weights, size * shift)
+        return Curve(name, self._labelled, function, _neutral=1.0)
+
+    @checked
+    def ratio_table(
+        self, per: float | Mapping[str, float] = 1, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Give `params` as rate or odds ratios.
+
+        Parameters
+        ----------
+        per : float or dict
+            So many units of every regressor; or of some terms, and then only those
+            are listed.
+        alpha : float
+            One less the coverage of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            `per`, the `ratio` with its `lower` and `upper` end, and the `pvalue`. For a
+            varying term the ratio is the geometric mean over time.
+        """
+        sizes = np.full(len(self.params), np.nan if isinstance(per, Mapping) else _units(per))
+        for term, size in per.items() if isinstance(per, Mapping) else ():
+            sizes[columns_of(self._sample, term)] = _units(size)
+        lower, upper = np.sort(np.exp(sizes[:, None] * self.conf_int(alpha))).T
+        columns = {"per": sizes, "ratio": np.exp(sizes * self.params)}
+        columns |= {"lower": lower, "upper": upper, "pvalue": self.pvalues}
+        table = pd.DataFrame(columns, self._sample.names)
+        return table.dropna(subset="per").rename_axis(columns=self._ratio_name)
+
+    @property
+    def _ratio_name(self) -> str:
+        law = law_of(self.family)
+        if law.ratio_name is None:
+            raise TVCoefError(
+                f"Ratios need a log or a logit link, but it is {law.link_name}. Use combine()."
+            )
+        return law.ratio_name
+
+    def _facts(self) -> dict[str, tuple[str, str]]:
+        return {
+            "Method": ("Family", type(self.family).__name__),
+            "Covariance Type": ("Link Function", type(self.family.link).__name__),
+            "R-squared": ("Deviance", number(self.deviance, 12, 1)),
+            "VIC": ("Dispersion", fixed(self.scale)),
+        }
+
+    def _notes(self) -> list[str]:
+        scale = (
+            "Coefficients are on the scale of the link. Inference allows for overdispersion."
+        )
+        return [scale] if self.converged else [NOT_CONVERGED, scale]
+
+
+class TVGLMResultsWrapper(TVOLSResultsWrapper):
+    """Puts labels on the residuals of a GLM too."""
+
+    _wrap_attrs: ClassVar = TVOLSResultsWrapper._wrap_attrs | dict.fromkeys(
+        ("resid_response", "resid_pearson", "resid_deviance"), "rows"
+    )
+
+
+def _units(per: Any) -> float:
+    if is_number(per) and np.isfinite(per) and per:
+        return float(per)
+    raise TVCoefError(f"per must be a number of units, such as 10, not {per!r}.")
+
+
+def _ratio(weights: Array, shift: float, paths: Array) -> Array:
+    return np.exp(weights @ paths + shift)

@@ -1,0 +1,1 @@
+"""Bands, curves and plots of the paths."""

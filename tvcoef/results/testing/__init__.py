@@ -1,0 +1,1 @@
+"""Tests, their power and their sensitivity."""
