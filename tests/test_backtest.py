@@ -1,4 +1,4 @@
-"""What was known at the time: backtests, and appending rows."""
+"""What was known at the time."""
 
 import numpy as np
 import pandas as pd
@@ -10,14 +10,14 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import tvcoef
-from tests.reference import assert_same_fit, base_data, design
+from tests.reference import base_data, design
 
 MONTHS = pd.date_range("2000", periods=90, freq="MS")
 DATA = base_data(90).set_axis(MONTHS)
 FORMULAS = [
     "y ~ x1 + tv(1, x2)",
     "y ~ center(x1) + lag(y, [1, 2]) + tv(standardize(x2))",
-    "y ~ x1.rank() + tv(1)",
+    "y ~ lag(x1.ewm(span=3).mean()) + I(x2 > x2.median()) + tv(1)",
 ]
 both = pytest.mark.parametrize("smoother", ["kernel", "penalized"])
 
@@ -30,7 +30,6 @@ def test_it_is_refitting_by_hand(smoother, formula, horizon):
         "2006-01", horizon=horizon, step=5, smoother=smoother
     )
     assert list(test.paths.index) == list(MONTHS[72::5])
-    widths = []
     for row in test.forecasts.itertuples():
         res = tvcoef.tvols(formula, DATA[: row.origin]).fit(smoother=smoother)
         ahead = res.get_forecast(horizon, DATA[row.origin : row.Index][1:])
@@ -38,8 +37,7 @@ def test_it_is_refitting_by_hand(smoother, formula, horizon):
         assert (row.forecast, row.actual) == pytest.approx(
             (ahead.predicted_mean[-1], DATA.loc[row.Index, "y"])
         )
-        widths.append((row.upper - row.lower) / np.ptp(ahead.conf_int(obs=True)[-1]))
-    assert np.median(widths) == pytest.approx(1, abs=0.3)  # Its intervals are quicker ones.
+        assert_allclose([row.lower, row.upper], ahead.conf_int(obs=True)[-1])
 
 
 @both
@@ -90,6 +88,7 @@ def test_scores_and_reports():
         ({"start": "2030"}, "one to forecast"),
         ({"horizon": 60}, "No row lies"),
         ({"step": 0}, "whole number"),
+        ({"gap": -1}, "whole number"),
     ],
 )
 def test_bad_options(options, message):
@@ -97,30 +96,120 @@ def test_bad_options(options, message):
         tvcoef.tvols(FORMULAS[0], DATA).backtest(**options, bandwidth=0.4)
 
 
+GIVEN = {"smoother": "penalized", "df": 3}
+
+
+def backtest(formula, data=DATA, start="2005-01", **options):
+    return tvcoef.tvols(formula, data, eval_env=1).backtest(start, **options, **GIVEN)
+
+
+def forward(y):
+    return y.shift(-3) - y
+
+
 @pytest.mark.parametrize(
-    "options",
-    [{}, {"bandwidth": pd.Timedelta(days=900)}, {"smoother": "penalized", "df": {"x2": 4}}],
+    ("formula", "horizon", "known"),
+    [
+        ("y ~ tv(1, lag(x1, range(3)))", 1, "x1"),
+        ("y ~ x2.shift(2) + tv(1, lag(x1, 3))", 2, "nothing after the origin"),
+        ("y ~ x2.shift(2) + tv(1, lag(x1, 3))", 3, "x2"),
+        ("y ~ tv(1, x1.rolling(3, closed='left').mean())", 1, "nothing after the origin"),
+        ("y.shift(-3) ~ tv(1, x1, y)", 1, "nothing after the origin"),
+    ],
 )
-def test_appending_is_fitting_all_the_rows(options, tmp_path):
-    formula = "y ~ center(x1) + g + lag(y) + tv(1, x2)"
-    frame = DATA.assign(g=pd.Categorical(["b", "a"] * 45, ["b", "a"]))
-    tvcoef.tvols(formula, frame[:80]).fit(**options).save(tmp_path / "fit")
-    longer = tvcoef.load(tmp_path / "fit").append(frame[80:85]).append(frame[85:])
+def test_the_columns_that_are_taken_as_known(formula, horizon, known):
+    assert f"Taken as known: {known}\n" in str(backtest(formula, horizon=horizon, step=20))
+
+
+@pytest.mark.parametrize("response", ["I(y.shift(-3) - y)", "I(-y.diff(-3))"])
+def test_a_response_that_looks_ahead_is_fitted_on_what_had_happened(response):
+    test = backtest(f"{response} ~ tv(1, x1)", step=7)
+    ready = backtest(
+        "ahead ~ tv(1, x1)", DATA.assign(ahead=forward(DATA["y"])), "2004-10", step=7, gap=2
+    )
     assert_frame_equal(
-        longer.paths, tvcoef.tvols(formula, frame).fit(**options).paths, check_freq=False
+        test.forecasts.drop(columns="origin"), ready.forecasts.drop(columns="origin")
     )
+    assert test.forecasts.index[0] == test.forecasts["origin"].iloc[0] == MONTHS[60]
+    last = tvcoef.tvols(f"{response} ~ tv(1, x1)", DATA[:61]).fit(**GIVEN).paths.iloc[-1]
+    assert test.forecasts["forecast"].iloc[0] == pytest.approx(last @ [1, DATA["x1"].iloc[60]])
+    assert "after a gap of 2 rows" in str(test)
 
 
-def test_appending_arrays_and_bad_rows():
-    y, x = DATA["y"].to_numpy(), design(DATA)
-    assert_same_fit(
-        tvcoef.TVOLS(y[:80], x[:80]).fit().append(y[80:], x[80:]), tvcoef.TVOLS(y, x).fit()
+def test_a_function_that_looks_ahead_sees_only_the_past():
+    changed = DATA.assign(y=DATA["y"].mask(DATA.index > MONTHS[60], 9))
+    first, second = (backtest("forward(y) ~ tv(1, x1)", d, step=50) for d in (DATA, changed))
+    assert first.forecasts["forecast"].iloc[0] == second.forecasts["forecast"].iloc[0]
+
+
+@pytest.mark.parametrize(
+    "term", ["x1.shift(-1)", "x1.rolling(3, center=True).mean()", "forward(x1)"]
+)
+def test_a_regressor_that_looks_ahead_is_refused(term):
+    with pytest.raises(tvcoef.TVCoefError, match=r"later (rows|ones)"):
+        backtest(f"y ~ tv(1) + {term}", step=9)
+
+
+@pytest.mark.parametrize("rows", [1, 3, 12])
+def test_overlap_in_a_ready_made_response_is_noted(rows):
+    level = base_data(300)["x1"].cumsum()
+    data = base_data(300).assign(y=level.shift(-rows) - level)
+    notes = [
+        backtest("y ~ tv(1, x2)", data, 0.9, step=9, gap=g).summary().notes
+        for g in (0, rows - 1)
+    ]
+    assert [f"pass gap={rows - 1}" in own[0] for own in notes] == [rows > 1, False]
+
+
+def test_seasons_and_persistence_are_not_taken_for_overlap():
+    noise = base_data(300)["x1"]
+    for y in (
+        noise.cumsum(),
+        noise.ewm(alpha=0.3).mean(),
+        5 * np.sin(np.arange(300) / 2) + noise,
+    ):
+        assert "overlap" not in str(backtest("y ~ tv(1)", pd.DataFrame({"y": y}), 0.9, step=9))
+
+
+def test_a_start_between_rows_or_in_a_gap():
+    holed = DATA.drop(MONTHS[58:64])
+    for data, start, last in ((DATA, "2005-01-15", 60), (holed, "2005-01", 57)):
+        assert backtest("y ~ tv(1, x1)", data, start, step=9).paths.index[0] == MONTHS[last]
+
+
+def test_forecasts_run_through_steps_that_have_no_row():
+    holed, formula = DATA.drop(MONTHS[61]), "y ~ tv(1, lag(y))"
+    by_hand = tvcoef.tvols(formula, holed[:61]).fit(**GIVEN).forecast(3).iloc[-1]
+    test = backtest(formula, holed, horizon=3, step=50)
+    assert test.forecasts["forecast"].iloc[0] == pytest.approx(by_hand)
+
+
+def test_later_dates_do_not_change_the_calendar_of_the_past():
+    data = DATA.drop(MONTHS[30:36]).rename(
+        {MONTHS[k]: MONTHS[k] + pd.Timedelta(days=k - 75) for k in (88, 89)}
     )
-    assert_same_fit(
-        tvcoef.TVAutoReg(y[:80], 1).fit().append(y[80:]), tvcoef.TVAutoReg(y, 1).fit()
+    by_hand = tvcoef.tvols(FORMULAS[1], data[: MONTHS[60]]).fit(**GIVEN).paths.iloc[-1]
+    assert_allclose(backtest(FORMULAS[1], data, step=50).paths.iloc[0], by_hand)
+
+
+def test_forecasts_that_fail_are_counted():
+    data = DATA.assign(g=["a", "b"] * 40 + ["c", "a"] * 5)
+    test = backtest("y ~ g + tv(x1)", data, "2006-01")
+    assert test.forecasts["forecast"].isna().sum() == 1
+    assert "16 of 17" in str(test)
+    assert "1 forecast failed" in test.summary().notes[0]
+    assert "has the level 'c'" in test.summary().notes[0]
+    with pytest.raises(tvcoef.DataError, match=r"No forecast could be made.*recovered"):
+        backtest("I(y > 1) ~ tv(1, lag(y))", horizon=2, step=9)
+
+
+def test_a_standardised_response_is_scored_in_the_units_of_its_forecast():
+    plain, scaled = (
+        backtest(f"{y} ~ tv(1, x1)", step=50).forecasts for y in ("y", "center(y)")
     )
-    res = tvcoef.tvols(FORMULAS[0], DATA[:80]).fit(bandwidth=0.4)
-    with pytest.raises(tvcoef.TimeError, match="after 2006-08-01"):
-        res.append(DATA[79:])
-    with pytest.raises(tvcoef.DataError, match="lack 'y'"):
-        res.append(DATA[80:].drop(columns="y"))
+    assert_allclose(*(own["actual"] - own["forecast"] for own in (plain, scaled)))
+
+
+def test_equal_forecasts_have_no_test():
+    scores = backtest("y ~ I(x1 + 50)", step=2).scores
+    assert list(scores["pvalue"].isna()) == [True, True, False]

@@ -250,3 +250,9 @@ def test_statsmodels_data_sets_as_they_are_loaded(name, formula, time, following
     frame = res.get_forecast(1).summary_frame()
     assert list(frame.index) == [following]
     assert frame["obs_ci_lower"].item() < res.forecast().item() < frame["obs_ci_upper"].item()
+
+
+def test_a_level_in_two_encodings_is_warned_of(data):
+    levels = ["r\u00e9gion", "north", "re\u0301gion"] * 100
+    with pytest.warns(tvcoef.TVCoefWarning, match="encoding"):
+        tvcoef.tvols("y ~ g", data.assign(g=levels))

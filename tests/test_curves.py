@@ -106,3 +106,18 @@ def test_a_list_of_lags_is_one_term(data):
 def test_bad_functions(res, function, message):
     with pytest.raises(tvcoef.TVCoefError, match=message):
         res.combine(function)
+
+
+def test_weights_by_name_and_functions_that_cannot_serve(data):
+    res = tvcoef.tvols("y ~ tv(1, x1, x2)", data).fit(smoother="penalized")
+    assert_allclose(
+        res.combine({"x1": 2, "x2": -1}).path, 2 * res.paths["x1"] - res.paths["x2"]
+    )
+    with pytest.raises(tvcoef.TVCoefError, match="product with the data"):
+        res.combine(lambda b: b["x1"] * data["x1"].to_numpy())
+    with pytest.warns(tvcoef.TVCoefWarning, match="no finite value"):
+        curve = res.combine(lambda b: np.log(b["x2"]))
+    with pytest.raises(tvcoef.TVCoefError, match="undefined at 70 or at 220"):
+        curve.change(70, 220, draws=19)
+    with pytest.raises(tvcoef.TVCoefError, match="per must be a positive number"):
+        curve.slope()

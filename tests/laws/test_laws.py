@@ -243,7 +243,7 @@ SPOILT = {
     for kind, spoil in AWKWARD.items()
     for name, case in by_class(2, spoil).items()
 }
-RUNAWAY = {"TVGLM (outlier|long hole)": "A path that the data cannot bound still runs away."}
+RUNAWAY = {"TVGLM outlier": "A path that the data cannot bound still runs away."}
 
 
 @law(SPOILT, RUNAWAY)

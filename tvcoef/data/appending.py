@@ -10,7 +10,7 @@ from tvcoef._options import counted, listing, warn
 from tvcoef.data.arrays import labels_of, paired
 from tvcoef.data.formula.binding import Bound
 from tvcoef.data.frames import Column, joined, missing, one_a_row, plain
-from tvcoef.data.reading import new_columns, new_frame, own_times, regressors
+from tvcoef.data.reading import new_columns, new_frame, own_times, regressors, stray_dates
 from tvcoef.data.sample import Sample
 from tvcoef.data.source import Source
 from tvcoef.data.time.timeline import where
@@ -31,6 +31,8 @@ def appended(
     if times is not None and time is None and sample.span.is_row_numbers:
         times = times if times.max() >= last else None  # Those of another frame say nothing.
     if times is None:
+        if stray := stray_dates(sample, frame):
+            raise TimeError(stray)
         times = _next_times(sample, new, len(frame))
         is_timed = timeline.source.kind == "index" or not labels_of(frame, endog, exog)[1]
         labels = times if is_timed else labels
@@ -50,14 +52,10 @@ def appended(
     places = np.append(
         source.places[kept], source.n_given + added - len(times) + np.arange(len(times))
     )
-    return replace(
-        longer,
-        timeline=replace(longer.timeline, form=timeline.form, calendar=timeline.calendar),
-        places=places[longer.places],
-        n_given=source.n_given + added,
-        n_chosen=source.n_chosen + added,
-        outside=source.outside,
-    )
+    timeline = replace(longer.timeline, form=timeline.form, calendar=timeline.calendar)
+    longer = replace(longer, timeline=timeline, places=places[longer.places])
+    n_given, n_chosen = source.n_given + added, source.n_chosen + added
+    return replace(longer, n_given=n_given, n_chosen=n_chosen, outside=source.outside)
 
 
 def _frame(sample: Sample, endog: Any, exog: Any) -> pd.DataFrame:
@@ -120,12 +118,14 @@ def _overlap(source: Source, new: dict[str, Column]) -> int:
     size, is_filled = len(source.labels), table.notna().to_numpy().any(axis=1)
     old, later = keys[:size][is_filled[:size]], keys[size:][is_filled[size:]]
     chance = pd.Series(old).duplicated(keep=False).mean()
-    for start in np.flatnonzero(old == later[0]).tolist() if len(later) else ():
-        count = min(len(old) - start, len(later))
-        is_telling = count == len(old) or chance**count < 1e-3
-        is_telling &= count > 1 or (start == len(old) - 1 and table.shape[1] > 1)
-        if is_telling and np.array_equal(old[start : start + count], later[:count]):
-            return int(count)
+    for start in [0, *np.flatnonzero(old == later[0]).tolist()] if len(later) else ():
+        same = old[start : start + len(later)] == later[: len(old) - start]
+        # A few rows may have been revised. A single value can recur by chance.
+        is_telling = same.sum() == len(old) or (
+            same.mean() > 0.8 and chance ** same.sum() < 1e-3
+        )
+        if is_telling and same.sum() * table.shape[1] > 1:
+            return len(same)
     return 0
 
 

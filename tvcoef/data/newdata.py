@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tvcoef._limits import STEPS
-from tvcoef._options import listing
+from tvcoef._options import listing, warn
 from tvcoef._typing import Array, Indices
 from tvcoef.data.formula.evaluation import Rows
 from tvcoef.data.formula.reach import RESPONSE
@@ -17,10 +17,17 @@ from tvcoef.data.formula.values import checked_extra
 from tvcoef.data.frames import Column, joined, one_a_row, taken
 from tvcoef.data.inverting import feed
 from tvcoef.data.observing import lags_in
-from tvcoef.data.reading import assumed_times, new_columns, new_frame, own_times, regressors
+from tvcoef.data.reading import (
+    assumed_times,
+    new_columns,
+    new_frame,
+    own_times,
+    regressors,
+    stray_dates,
+)
 from tvcoef.data.sample import Sample
 from tvcoef.data.time.timeline import where
-from tvcoef.exceptions import DataError, TimeError
+from tvcoef.exceptions import DataError, TimeError, TVCoefWarning
 from tvcoef.smoothing.structure import Structure
 
 
@@ -44,7 +51,7 @@ class NewRows:
         frame = new_frame(sample, exog, regressors([sample]))
         columns, times = new_columns(sample, frame), own_times(sample, frame, time)
         _require(sample, columns)
-        times = assumed_times(sample, columns, frame.index) if times is None else times
+        times = assumed_times(sample, columns, frame) if times is None else times
         return cls([sample], columns, times, frame.index)
 
     @classmethod
@@ -64,7 +71,10 @@ class NewRows:
                     "times. Correct them, or use predict() for times within the sample."
                 )
             times = None
-        times = sample.span.following(len(frame)) if times is None else times
+        if times is None:
+            times = sample.span.following(len(frame))
+            if stray := stray_dates(sample, frame):
+                warn(TVCoefWarning(stray))
         columns = new_columns(sample, frame)
         if len(frame) > sample.lead:  # Otherwise the sample has these rows' regressors.
             _require(sample, columns)
@@ -159,7 +169,7 @@ class NewRows:
             return f"There is no forecast for {when}: {listing(later)} looks at later rows."
         return (
             f"There is no forecast for {when}: a regressor, or a row that it lags, is missing "
-            "there or before. Fill it in."
+            "there or before, or needs later rows. Fill it in, or change the term."
         )
 
     def _refuse_drift(self, values: dict[str, Any], rows: Rows) -> None:

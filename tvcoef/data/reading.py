@@ -78,17 +78,19 @@ def own_times(sample: Sample, frame: pd.DataFrame, time: Any = None) -> pd.Index
         values = None if index.dtype.kind in "iuf" else index_times(index)
     elif values is None and timeline.source.kind == "index" and not is_default(index):
         values = index if index.dtype.kind in "iuf" else None
-    if values is not None:
-        return timeline.read(values, "the new rows")
+    return None if values is None else timeline.read(values, "the new rows")
+
+
+def stray_dates(sample: Sample, frame: pd.DataFrame) -> str:
+    """Tell of a column of dates in rows that have no times where the sample had its own."""
+    timeline = sample.source.timeline
     for label, column in frame.items() if timeline.is_dated else ():
         if str(label) not in sample.source.columns and looks_like_date(column.iloc[0]):
-            warn(
-                TVCoefWarning(
-                    f"The dates in {label!r} are not used, as the model's times come from "
-                    f"{timeline.source}. To use them, make them the index of the new rows."
-                )
+            return (
+                f"The new rows have dates in {label!r}, but the model's times come from "
+                f"{timeline.source}. To use them, make them the index of the new rows."
             )
-    return None
+    return ""
 
 
 def is_default(index: pd.Index) -> bool:
@@ -96,14 +98,17 @@ def is_default(index: pd.Index) -> bool:
     return index.name is None and index.equals(pd.RangeIndex(len(index)))
 
 
-def assumed_times(sample: Sample, columns: dict[str, Column], index: pd.Index) -> pd.Index:
+def assumed_times(sample: Sample, columns: dict[str, Column], frame: pd.DataFrame) -> pd.Index:
     """Take undated rows for the sample's own if they look it, else for the next."""
-    source, timeline, count = sample.source, sample.source.timeline, len(index)
+    source, timeline = sample.source, sample.source.timeline
+    index, count = frame.index, len(frame)
     if timeline.source.kind == "column":
         raise TimeError(
             f"The new data have no column {timeline.source.name!r}, which holds the time. Add "
             "it, pass time=, or use forecast() for the steps after the sample."
         )
+    if stray := stray_dates(sample, frame):
+        warn(TVCoefWarning(stray))
     is_alike = source.labels.is_unique and source.labels.nlevels == index.nlevels
     if timeline.source.kind == "rows" and is_alike and not is_default(index):
         rows = source.labels.get_indexer(index)

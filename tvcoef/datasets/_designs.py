@@ -86,13 +86,8 @@ def _standard(
         "x2": (2 * t - 1) ** 2,
     }
     noise = errors(t, rng) if errors else _gaussian_ar(r, t, rng)
-    return Draw(
-        paths,
-        columns,
-        noise,
-        "Intercept" if level else "x1",
-        change=size * np.sin(2 * np.pi * t),
-    )
+    tested = "Intercept" if level else "x1"
+    return Draw(paths, columns, noise, tested, change=size * np.sin(2 * np.pi * t))
 
 
 def _legendre_processes(t: Array, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -163,10 +158,8 @@ def _macro(t: Array, rng: np.random.Generator) -> Draw:
 
 
 def _persistence(t: Array, rng: np.random.Generator) -> Draw:
-    paths = {
-        name: np.full_like(t, b)
-        for name, b in {"Intercept": 1.5, LAGGED: 0.5, "x2": -0.3}.items()
-    }
+    constants = {"Intercept": 1.5, LAGGED: 0.5, "x2": -0.3}
+    paths = {name: np.full_like(t, b) for name, b in constants.items()}
     columns, errors = {"x2": _gaussian_ar(0.5, t, rng)}, rng.standard_normal(len(t))
     return Draw(paths, columns, errors, LAGGED, change=-np.cos(2 * np.pi * t) / 4)
 

@@ -81,11 +81,8 @@ def simulate(
     ROWS.check(whole_number("nobs", nobs, 1), "This simulation")
     t = np.arange(1, nobs + 1) / nobs
     draw = generate(t, np.random.default_rng(rng))
-    paths = draw.paths | {
-        draw.tested: draw.paths[draw.tested]
-        + amplitude * np.sin(2 * np.pi * t)
-        + change * draw.change
-    }
+    tested = draw.paths[draw.tested] + amplitude * np.sin(2 * np.pi * t) + change * draw.change
+    paths = draw.paths | {draw.tested: tested}
     y = draw.errors + sum(paths[n] * draw.columns.get(n, 1.0) for n in paths if n != LAGGED)
     if LAGGED in paths:
         y = recursion(paths[LAGGED], y)

@@ -57,10 +57,8 @@ class MovingCovariance:
     def _sums(self, at: Array, weights: Array) -> tuple[Array, Array]:
         e = self.innovations
         products = (e[:, None] * e).reshape(-1, len(self.times))
-        sums, totals = (
-            np.empty((len(weights), len(at), len(products))),
-            np.empty((len(weights), len(at))),
-        )
+        totals = np.empty((len(weights), len(at)))
+        sums = np.empty((*totals.shape, len(products)))
         windows = Windows(self.times, at, min(self.bandwidth, 1e9), _KERNEL)
         for j, (first, last) in enumerate(zip(windows.first, windows.last, strict=True)):
             local = weights[:, first:last] * _KERNEL(

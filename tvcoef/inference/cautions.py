@@ -43,10 +43,8 @@ def find_cautions(comparisons: Comparisons, paths: Array) -> dict[str, Mask]:
         return cautions | {"thin": _thin(regression) & others}
     if data.intercept is not None and regression.edf[data.intercept] > _ROUGH:
         cautions["rough"] = ~others & (not is_cyclical(paths[data.intercept], data.times))
-    if (
-        isinstance(comparisons.choice, PenalizedChoice)
-        and comparisons.choice.weighting.scale is not None
-    ):
+    choice = comparisons.choice
+    if isinstance(choice, PenalizedChoice) and choice.weighting.scale is not None:
         scale = restrained(np.ones(len(data.y)), data, data.rest)
         is_held = scale.max() > _HELD_BACK * scale.min()
         cautions["restrained"] = data.slopes & is_held

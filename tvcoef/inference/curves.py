@@ -81,15 +81,8 @@ class CurveDraws:
         noise = np.exp(np.log(errors.scale_noise()[used[varying]]).mean(axis=0))
         wild = [np.einsum("jt,jdt->dt", slopes, of_used(*part)) for part in errors.draw(draws)]
         shape = Ellipsoid(function, points, used, steps * used, covariance)
-        return cls(
-            times,
-            grid,
-            function(errors.centre),
-            np.vstack(smooth),
-            np.vstack(wild),
-            noise,
-            shape,
-        )
+        centre = function(errors.centre)
+        return cls(times, grid, centre, np.vstack(smooth), np.vstack(wild), noise, shape)
 
     @classmethod
     def _of_constants(
@@ -111,15 +104,8 @@ class CurveDraws:
             function, points, used, steps, covariance[..., None].repeat(2, axis=-1)
         )
         wild = deviation * stream(rng).standard_normal((draws, 1))
-        return cls(
-            times,
-            grid,
-            np.full(len(times), function(points)[0]),
-            deviation,
-            wild,
-            np.ones((1, 2)),
-            shape,
-        )
+        centre = np.full(len(times), function(points)[0])
+        return cls(times, grid, centre, deviation, wild, np.ones((1, 2)), shape)
 
     def differentiated(self, per: float) -> "CurveDraws":
         """Give the same for the rate of change, per so much of the span."""
@@ -135,11 +121,8 @@ class CurveDraws:
         """Give the (2, n) lower and upper edges; infinite where the function has a pole."""
         scale = np.sqrt(np.mean(self.smooth**2, axis=0))
         ratios = np.abs(self.wild) / (scale * self._noise + 1e-300)
-        radius = float(
-            critical_value(
-                ratios.max(axis=1) if simultaneous else thinned(ratios[None])[0], alpha
-            )
-        )
+        pooled = ratios.max(axis=1) if simultaneous else thinned(ratios[None])[0]
+        radius = float(critical_value(pooled, alpha))
         if self.ellipsoid is None or not np.isfinite(radius):
             return self.centre + np.outer(
                 [-1, 1], radius * self.grid.interpolate(scale, self.times)
@@ -164,11 +147,8 @@ class CurveDraws:
         normals = ndtri((np.arange(len(drawn)) + 0.5) / len(drawn))
         drawn += DOUBT * (estimate - uncorrected) * normals
         sizes = np.abs(drawn) / self.grid.interpolate(self._noise, ends).mean(axis=1)
-        return (
-            estimate,
-            float(critical_value(sizes, alpha)),
-            Outcome(abs(estimate), sizes).pvalue,
-        )
+        half = float(critical_value(sizes, alpha))
+        return estimate, half, Outcome(abs(estimate), sizes).pvalue
 
     @property
     def _noise(self) -> Array:

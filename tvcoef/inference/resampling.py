@@ -105,11 +105,8 @@ def is_long(regression: PartialRegression) -> bool:
 
 def resampler(regression: PartialRegression, errors: Errors, signs: bool = False) -> Resampler:
     """Choose the route that suits the length of the series."""
-    route = (
-        BinnedResampler
-        if is_long(regression) and errors.sources == regression.nobs
-        else DirectResampler
-    )
+    is_binned = is_long(regression) and errors.sources == regression.nobs
+    route = BinnedResampler if is_binned else DirectResampler
     return route(regression, errors, signs)
 
 

@@ -159,10 +159,8 @@ class Scores:
         errors = errors or self.errors
         if errors.sources > _switches.DIRECT:
             return _normals(self.covariance, draws, rng) * self.doubt(draws, rng)
-        loadings, parts = (
-            self.loadings(errors),
-            slabs(0, draws, _BATCH_VALUES // errors.sources),
-        )
+        loadings = self.loadings(errors)
+        parts = slabs(0, draws, _BATCH_VALUES // errors.sources)
         drawn = np.vstack([errors.noise(p.stop - p.start, rng) @ loadings.T for p in parts])
         return (drawn + _normals(self.leaked, draws, rng)) * self.doubt(draws, rng)
 
@@ -226,15 +224,9 @@ class ScoreTests:
         if value is not None:
             # Whitening leaves a constant coefficient constant, but may change its value.
             weighting = ErrorWeighting(weighting.scale)
-        return Scores(
-            null,
-            free,
-            weighting,
-            columns,
-            null.matrix[null.tested] @ data.structure.dummies != 0,
-            waves(cells(data.times), count)[orders],
-            1.0 * orders,
-        )
+        dummies = null.matrix[null.tested] @ data.structure.dummies != 0
+        cosines = waves(cells(data.times), count)[orders]
+        return Scores(null, free, weighting, columns, dummies, cosines, 1.0 * orders)
 
     def _columns(self, null: Null, x: Array) -> Array:
         """Give the tested columns of a (p, ..., n) design, centred if the null allows."""

@@ -101,10 +101,8 @@ class System(Joint):
     @property
     def uncertainty(self) -> Uncertainty:
         """What intervals for forecasts need. They take the errors to be normal."""
-        drawn, root = (
-            self.last_draws.reshape(-1, _LAST_DRAWS),
-            np.linalg.cholesky(self.sigma[-1]),
-        )
+        drawn = self.last_draws.reshape(-1, _LAST_DRAWS)
+        root = np.linalg.cholesky(self.sigma[-1])
         return Uncertainty.unchanging(drawn @ drawn.T / _LAST_DRAWS, 1, np.empty(0), root)
 
     def implied(self, function: Implied, rows: Indices) -> Array:

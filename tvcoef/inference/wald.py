@@ -124,11 +124,8 @@ class WaldTests:
         self, evidence: WaldEvidence, hypotheses: Sequence[Hypothesis], draws: int, rng: Seed
     ) -> Array:
         """Recompute the statistic on responses, and so on lags, drawn under each null."""
-        regression, grid, data = (
-            evidence.regression,
-            evidence.coarse_grid,
-            self.comparisons.data,
-        )
+        regression, grid = evidence.regression, evidence.coarse_grid
+        data = self.comparisons.data
         varying, covariance, null = regression.varying, evidence.covariance, []
         assert isinstance(covariance, Prewhitened)
         moved = (regression.x != data.x).any(axis=1)

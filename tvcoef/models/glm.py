@@ -113,10 +113,8 @@ class TVGLM(SeriesModel):
         estimator = FamilyEstimator(family)
         extras = {"offset": offset, "exposure": exposure, "weights": var_weights}
         counts = estimator.law.has_trials
-        return cls._of(
-            formula_sample(formula, data, time, subset, missing, eval_env, extras, counts),
-            estimator,
-        )
+        sample = formula_sample(formula, data, time, subset, missing, eval_env, extras, counts)
+        return cls._of(sample, estimator)
 
     @property
     def family(self) -> Any:

@@ -139,26 +139,19 @@ def fit_by(
         raise TVCoefError(
             "offset, exposure and var_weights belong to a GLM. Pass family=, or weights=."
         )
-    extras = {
-        "offset": offset,
-        "exposure": exposure,
-        "weights": weights if var_weights is None else var_weights,
-    }
+    weights = weights if var_weights is None else var_weights
+    extras = {"offset": offset, "exposure": exposure, "weights": weights}
     counts = estimator is not None and estimator.law.has_trials
     one_of("missing", missing, ("drop", "raise"))
     testing = Testing.of("normalizer", "bootstrap", draws, rng, statistic).under(smoother)
     if not isinstance(testing.rng, int):
         raise TVCoefError("rng must be an integer, so that workers do not change the results.")
     frame = as_frame(data)
-    bound, groups = (
-        bind(formula, frame, caller_names(eval_env), extras, counts),
-        _groups(frame, by),
-    )
+    bound = bind(formula, frame, caller_names(eval_env), extras, counts)
+    groups = _groups(frame, by)
+    rest = missing, estimator, options, testing
     jobs = (
-        delayed(_fit_one)(
-            *_part(bound, frame, time, rows), missing, estimator, options, testing
-        )
-        for rows in groups.values()
+        delayed(_fit_one)(*_part(bound, frame, time, own), *rest) for own in groups.values()
     )
     outcomes = Parallel(n_jobs, return_as="generator")(jobs)
     done = dict(zip(groups, track(outcomes, "Groups", len(groups)), strict=True))
@@ -230,12 +223,7 @@ def _collect(done: dict[Hashable, Any], names: list[Any]) -> GroupResults:
     index = pd.Index(list(fitted))
     index = index.set_names(names) if fitted else index
     results = {group: outcome[0] for group, outcome in fitted.items()}
-    params, bse, constancy = (
-        pd.DataFrame([row.to_dict() for row in rows], index)
-        for rows in (
-            [fit.params for fit in results.values()],
-            [fit.bse for fit in results.values()],
-            [outcome[1] for outcome in fitted.values()],
-        )
-    )
+    params = pd.DataFrame([fit.params.to_dict() for fit in results.values()], index)
+    bse = pd.DataFrame([fit.bse.to_dict() for fit in results.values()], index)
+    constancy = pd.DataFrame([outcome[1].to_dict() for outcome in fitted.values()], index)
     return GroupResults(results, params, bse, constancy, errors)

@@ -241,15 +241,10 @@ class Selector:
     def fields(self, criterion: Criterion, ranking: Ranking) -> dict[str, Any]:
         """Put names on a ranking."""
         names = np.array(list(self.sample.terms), dtype=object)
-        table = pd.DataFrame(
-            {
-                "terms": [tuple(names[subset]) for subset in ranking.subsets],
-                "columns": ranking.subsets @ self.terms.sum(axis=1),
-                "rss": ranking.rss,
-                "vic": ranking.vic,
-            },
-            pd.RangeIndex(1, len(ranking.vic) + 1, name="rank"),
-        )
+        table = pd.DataFrame(index=pd.RangeIndex(1, len(ranking.vic) + 1, name="rank"))
+        table["terms"] = [tuple(names[subset]) for subset in ranking.subsets]
+        table["columns"] = ranking.subsets @ self.terms.sum(axis=1)
+        table["rss"], table["vic"] = ranking.rss, ranking.vic
         return {
             "selected": list(names[ranking.subsets[0]]),
             "table": table,
@@ -291,13 +286,10 @@ def select_structure(
     reversed_vic = [
         criterion.rank((best ^ flip)[None]).vic[0] for flip in np.eye(len(best), dtype=bool)
     ]
-    table = pd.DataFrame(
-        {
-            "role": np.where(best, "constant", "dropped"),
-            "vic_change": reversed_vic - ranking.vic[0],
-        },
-        pd.Index(list(terms), name="term"),
-    ).assign(statistic=np.nan, pvalue=np.nan)
+    table = pd.DataFrame(index=pd.Index(list(terms), name="term"))
+    table["role"] = np.where(best, "constant", "dropped")
+    table["vic_change"] = reversed_vic - ranking.vic[0]
+    table["statistic"] = table["pvalue"] = np.nan
     if variables.selected:
         roles = {name: bool(selector.layout.varying[own].all()) for name, own in terms.items()}
         with holding_warnings():  # They would be about a model that nobody sees.

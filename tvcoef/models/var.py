@@ -212,10 +212,8 @@ class TVVAR:
             with holding_warnings():
                 fit = cls._of([sample.with_terms(own) for sample in samples]).fit()
             edf = fit.edf.sum().to_numpy()
-            spread = (
-                np.linalg.slogdet(whole_of(fit).system.sigma)[1].mean()
-                + np.log(1 - edf / nobs).sum()
-            )
+            spread = np.linalg.slogdet(whole_of(fit).system.sigma)[1].mean()
+            spread += np.log(1 - edf / nobs).sum()
             rows.append([order, *(spread + prices * edf.sum())])
         table = pd.DataFrame(rows, columns=["order", "aic", "bic", "hqic"]).sort_values("bic")
         table.index = pd.RangeIndex(1, maxlag + 1, name="rank")

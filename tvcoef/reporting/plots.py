@@ -157,10 +157,8 @@ class PathPanel(NamedTuple):
     def _title(self) -> str:
         if self.pvalue is None:
             return self.name
-        test = (
-            "constancy not testable"
-            if np.isnan(self.pvalue)
-            else f"constancy p = {self.pvalue:.3f}"
+        test = "constancy " + (
+            "not testable" if np.isnan(self.pvalue) else f"p = {self.pvalue:.3f}"
         )
         test = f"joint {test}" if self.is_joint else test
         return f"{self.name} ({test})" if len(self.name) < 18 else f"{self.name}\n({test})"
@@ -234,14 +232,8 @@ def plot_null(test: TestReport, ax: Any) -> Any:
     label = f"null distribution ({test.calibration})"
     if test.null_draws is None:
         grid = np.linspace(-4, 4, 200)
-        ax.fill_between(
-            grid,
-            np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi),
-            color=_MAIN,
-            alpha=0.5,
-            linewidth=0,
-            label=label,
-        )
+        density = np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi)
+        ax.fill_between(grid, density, color=_MAIN, alpha=0.5, linewidth=0, label=label)
     else:
         ax.hist(test.null_draws, bins=50, density=True, color=_MAIN, alpha=0.5, label=label)
     ax.axvline(

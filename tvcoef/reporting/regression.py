@@ -15,24 +15,18 @@ def coefficient_tables(columns: pd.DataFrame, tests: pd.DataFrame, alpha: float)
 
 def _constants(columns: pd.DataFrame, alpha: float) -> Table:
     header = ["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-    rows = [
-        [
-            row.Index,
-            *(number(row.coef), number(row.bse), fixed(row.z), fixed(row.pvalue)),
-            *(number(row.lower), number(row.upper)),
-        ]
-        for row in columns.itertuples()
-    ]
+    rows = []
+    for row in columns.itertuples():
+        test, ends = map(fixed, (row.z, row.pvalue)), map(number, (row.lower, row.upper))
+        rows.append([row.Index, number(row.coef), number(row.bse), *test, *ends])
     return Table(header, rows, "Constant coefficients: is it zero?")
 
 
 def _varying(columns: pd.DataFrame, tests: pd.DataFrame) -> Table:
     rows, has_edf = [], "edf" in columns
     for term, own in columns.groupby("term", sort=False):
-        test: list[str] = [
-            fixed(tests.loc[term, "statistic"], 2),
-            fixed(tests.loc[term, "pvalue"]),
-        ]
+        statistic, pvalue = tests.loc[term, ["statistic", "pvalue"]]
+        test: list[str] = [fixed(statistic, 2), fixed(pvalue)]
         if len(own) > 1:
             rows.append([f"{term}, jointly", *[""] * (5 + has_edf), *test])
             test = ["", ""]
@@ -42,22 +36,13 @@ def _varying(columns: pd.DataFrame, tests: pd.DataFrame) -> Table:
             )
             edf = [fixed(row.edf, 1)] if has_edf else []
             rows.append([row.Index, mean, error, fixed(row.pvalue), low, high, *edf, *test])
-    header = [
-        "",
-        "average",
-        "std err",
-        "P>|z|",
-        "min",
-        "max",
-        *["edf"] * has_edf,
-        "stat",
-        "P(const)",
-    ]
+    last = [*["edf"] * has_edf, "stat", "P(const)"]
+    header = ["", "average", "std err", "P>|z|", "min", "max", *last]
     groups = [
         ("", 1),
         ("Is the average zero?", 3),
         ("Range", 2),
-        ("Does it change?", 2 + has_edf),
+        ("Does it change?", len(last)),
     ]
     return Table(header, rows, "Varying coefficients", groups)
 

@@ -55,22 +55,15 @@ def summarise_test(test: TestReport) -> Summary:
 def summarise_selection(selection: SelectionReport) -> Summary:
     """List the best subsets."""
     best = selection.table.head(_SHOWN_SUBSETS)
+    lowest = best["vic"].iloc[0]
     rows = [
-        [
-            subset_label(terms, selection),
-            Number(size),
-            fixed(vic),
-            fixed(vic - best["vic"].iloc[0]),
-        ]
+        [subset_label(terms, selection), Number(size), fixed(vic), fixed(vic - lowest)]
         for terms, size, vic in zip(best["terms"], best["columns"], best["vic"], strict=True)
     ]
     facts = [("Selected", _names(selection.selected)), ("Dropped", _names(selection.dropped))]
     table = Table(["", "columns", "VIC", "above best"], rows, "The best subsets")
-    return Summary(
-        "Selection by VIC",
-        [Facts([], facts + selection.facts), table],
-        _search_notes(selection),
-    )
+    tables = [Facts([], facts + selection.facts), table]
+    return Summary("Selection by VIC", tables, _search_notes(selection))
 
 
 def subset_label(terms: Sequence[str], selection: SelectionReport) -> str:
@@ -117,10 +110,8 @@ def summarise_sensitivity(
     params: pd.DataFrame, bse: pd.DataFrame, constancy: pd.DataFrame, varying: list[str]
 ) -> Summary:
     """Set the fits at each bandwidth side by side."""
-    header = [
-        str(params.columns.name).capitalize(),
-        *(Number(f"{b:.3g}") for b in params.columns),
-    ]
+    name = str(params.columns.name).capitalize()
+    header = [name, *(Number(f"{b:.3g}") for b in params.columns)]
     estimates = []
     for name, own in params.iterrows():
         mark = f" {_MARK}" if name in varying else ""
@@ -134,11 +125,8 @@ def summarise_sensitivity(
         Table(header, estimates, "Estimates, with standard errors in parentheses"),
         Table(header, pvalues, "Does it change? P-values of the constancy tests"),
     ]
-    return Summary(
-        f"Sensitivity to the {'Bandwidth' if header[0] == 'Bandwidth' else 'Smoothness'}",
-        tables,
-        [_AVERAGE_NOTE] * bool(varying),
-    )
+    title = f"Sensitivity to the {name if name == 'Bandwidth' else 'Smoothness'}"
+    return Summary(title, tables, [_AVERAGE_NOTE] * bool(varying))
 
 
 def averages_row(results: Sequence[Any]) -> list[str]:
@@ -190,16 +178,10 @@ def summary_col(
     frame: pd.DataFrame = summary2.summary_col(
         fits, float_format, model_names, stars, counts, regressor_order, drop_omitted
     ).tables[0]
-    rows = [
-        [
-            str(name),
-            *(
-                Number(cell + _MARK * (name in getattr(fit, "varying", ())))
-                for fit, cell in zip(fits, cells, strict=True)
-            ),
-        ]
-        for name, *cells in frame.itertuples()
-    ]
+    rows = []
+    for name, *cells in frame.itertuples():
+        marks = [_MARK * (name in getattr(fit, "varying", ())) for fit in fits]
+        rows.append([str(name), *(Number(c + m) for c, m in zip(cells, marks, strict=True))])
     notes = ["Standard errors in parentheses." + " * p<.1, ** p<.05, *** p<.01." * stars]
     notes += [_AVERAGE_NOTE] * any(averages_row(fits))
     return Summary("", [Table(["", *map(str, frame.columns)], rows)], notes)

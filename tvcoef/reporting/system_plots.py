@@ -35,10 +35,8 @@ def plot_responses(
         ax.axhline(0, color="0.35", linewidth=0.8)
         ax.margins(x=0)
         ax.locator_params(axis="x", integer=True)
-        ax.set(
-            xlabel="Horizon" * (place >= len(panels) - columns),
-            ylabel=unit * (not place % columns),
-        )
+        ax.set_xlabel("Horizon" * (place >= len(panels) - columns))
+        ax.set_ylabel(unit * (not place % columns))
         set_title(ax, title)
     return canvas.with_legend(fig, axes)
 
@@ -52,15 +50,8 @@ def plot_heatmap(
     colours = (
         {"cmap": "RdBu_r", "vmin": -size} if values.min() < 0 else {"cmap": "Reds", "vmin": 0}
     )
-    mesh = ax.pcolormesh(
-        axis.places,
-        horizons,
-        values.T,
-        shading="nearest",
-        vmax=size,
-        rasterized=True,
-        **colours,
-    )
+    style = {"shading": "nearest", "vmax": size, "rasterized": True, **colours}
+    mesh = ax.pcolormesh(axis.places, horizons, values.T, **style)
     fig.colorbar(mesh, ax=ax, label=unit)
     ax.set_ylabel("Horizon")
     ax.locator_params(axis="y", integer=True)
@@ -85,12 +76,8 @@ def plot_spillovers(
         )
     lines = [bottom.plot(*axis.curves(column))[0] for _, column in net.items()]
     bottom.axhline(0, color="0.35", linewidth=0.8)
-    bottom.legend(
-        lines,
-        [name.replace("$", r"\$") for name in net],
-        fontsize="small",
-        ncols=min(len(lines), 5),
-    )
+    names = [name.replace("$", r"\$") for name in net]
+    bottom.legend(lines, names, fontsize="small", ncols=min(len(lines), 5))
     for ax, title in ((top, "Total spillover"), (bottom, "Net spillover: given less received")):
         ax.set_ylabel("Percent")
         axis.label(ax)

@@ -252,11 +252,8 @@ def _wrap(text: str, indent: str = "") -> list[str]:
 
 
 def _side(column: int) -> str:
-    return (
-        "text-align:right;white-space:nowrap"
-        if column
-        else "text-align:left;overflow-wrap:anywhere"
-    )
+    side = "right;white-space:nowrap" if column else "left;overflow-wrap:anywhere"
+    return f"text-align:{side}"
 
 
 def _cell(tag: str, text: str, style: str, span: int = 1) -> str:

@@ -64,7 +64,5 @@ class KernelChoice(Choice):
     def tested(self, data: Observations) -> Mask:
         """Let every column vary, unless constants are profiled beside paths."""
         is_ols = not data.varying.any()
-        return data.varying | (
-            self.method == "average"
-            or (is_ols and can_average(self.layout(data), self.bandwidth))
-        )
+        is_free = is_ols and can_average(self.layout(data), self.bandwidth)
+        return data.varying | (self.method == "average" or is_free)

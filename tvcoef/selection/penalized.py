@@ -93,11 +93,7 @@ class PenalizedChoice(Choice):
             df=np.append(self.df[kept], np.full(added, np.nan)),
             pooled=np.append(self.pooled[kept], np.zeros(added, dtype=bool)),
         )
-        was_centred = (
-            data.intercept is not None
-            and data.intercept < kept.sum()
-            and self.varying[kept][data.intercept]
-        )
+        was_centred = data.intercept in np.flatnonzero(self.varying[kept])
         is_centred = data.intercept is not None and varying[data.intercept]
         if varying.any() and ((known < 0).any() or was_centred != is_centred):
             found = other._search(data).explore(other.smoothness)[0]

@@ -231,10 +231,8 @@ def local_weighting(
     if scale is not None:
         scale, residuals = restrained(scale, data, residuals), residuals / scale
     for season in data.seasons if seasonal else ():
-        white = (
-            residuals[1:]
-            - residuals[1:] @ residuals[:-1] / (residuals @ residuals) * residuals[:-1]
-        )
+        past, present = residuals[:-1], residuals[1:]
+        white = present - present @ past / (residuals @ residuals) * past
         slope = (
             white[season:] @ white[:-season] / (white @ white) if 4 * season < len(white) else 0
         )

@@ -58,11 +58,8 @@ class Problem:
             mean = self.family.link.inverse(linear)
             deviance = self.family.deviance(self.data.y, mean, self.weights)
             low, high = self.family.valid
-        return (
-            float(deviance)
-            if np.isfinite(deviance) and low <= mean.min() <= mean.max() <= high
-            else np.inf
-        )
+        is_valid = np.isfinite(deviance) and low <= mean.min() <= mean.max() <= high
+        return float(deviance) if is_valid else np.inf
 
     def constant(self) -> Array:
         """Give the maximum likelihood coefficients when nothing varies."""
@@ -76,11 +73,8 @@ class Problem:
                 break
             # Where rows are fitted perfectly, each step moves them as far again for nothing.
             gain = abs(self.deviance(before) - self.deviance(linear))
-            if (
-                gain < 1e-8 * self.weights.sum()
-                and np.abs(linear - before).max() > 0.1
-                and self._is_at_an_end(linear)
-            ):
+            is_idle = gain < 1e-8 * self.weights.sum() and np.abs(linear - before).max() > 0.1
+            if is_idle and self._is_at_an_end(linear):
                 sizes = np.abs(moved) * np.abs(self.data.x).max(axis=1)
                 raise SeparationError(sizes > 0.01 * sizes.max())
         return coefficients

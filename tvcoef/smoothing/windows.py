@@ -124,21 +124,11 @@ class Windows:
             # moved far enough, so that clustered times cannot make it large.
             moved = np.arange(stop - start) + self.first[group] + self.last[group]
             cuts = run_edges((moved - moved[0]) // (3 * size))
-            by_piece = [
-                RunningSums(
-                    self.times,
-                    self.at[group],
-                    first[group],
-                    last[group],
-                    self.bandwidth,
-                    piece,
-                    orders,
-                    channels,
-                ).blocks(values, cuts)
-                for piece, (first, last) in zip(
-                    self.kernel.pieces, pairwise(self._ends), strict=True
-                )
-            ]
+            by_piece = []
+            for piece, ends in zip(self.kernel.pieces, pairwise(self._ends), strict=True):
+                where = self.times, self.at[group], ends[0][group], ends[1][group]
+                sums = RunningSums(*where, self.bandwidth, piece, orders, channels)
+                by_piece.append(sums.blocks(values, cuts))
             for parts in zip(*by_piece, strict=True):
                 yield reduce(np.add, parts)
 

@@ -90,11 +90,8 @@ def _state(value: Any) -> dict[str, Any]:
     if isinstance(value, TVVARResults | Whole):
         whole = value if isinstance(value, Whole) else whole_of(value)
         equations = tuple(map(_state, whole.equations.values()))
-        return {
-            "model": "var",
-            "equations": equations,
-            "kept": _keyed(whole.system.kept, SYSTEM_KEPT),
-        }
+        kept = _keyed(whole.system.kept, SYSTEM_KEPT)
+        return {"model": "var", "equations": equations, "kept": kept}
     if isinstance(value, SeriesModel):
         kind = next(name for name in MODELS if isinstance(value, MODELS[name]))
         family = {"family": described(value.family)} if hasattr(value, "family") else {}

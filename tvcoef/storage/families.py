@@ -16,10 +16,8 @@ def described(family: Any) -> dict[str, Any]:
         import cloudpickle
 
         return {"pickled": cloudpickle.dumps(family)}
-    names = {
-        "family": law_of(family).settings,
-        "link": ("power",) * (type(family.link).__name__ == "Power"),
-    }
+    is_power = type(family.link).__name__ == "Power"
+    names = {"family": law_of(family).settings, "link": ("power",) * is_power}
     return {
         key: [type(part).__name__, {name: getattr(part, name) for name in names[key]}]
         for key, part in parts.items()

@@ -85,11 +85,7 @@ class Coding:
             pairs = zip(block.factors, block.contrasts, strict=True)
             blocks += [block] * (self.terms[start] in terms)
             start += prod(_width(values[f]) if c is None else c.shape[1] for f, c in pairs)
-        kept = [
-            (name, term)
-            for name, term in zip(self.names, self.terms, strict=True)
-            if term in terms
-        ]
+        kept = [pair for pair in zip(self.names, self.terms, strict=True) if pair[1] in terms]
         names, owners = zip(*kept, strict=True)
         return Coding(names, owners, tuple(blocks), self.levels)
 
@@ -186,18 +182,14 @@ def _code(
     coded = []
     for term, key in terms.items():
         names = info.column_names[info.term_slices[key]] if term.factors else [term.name]
-        blocks = [
-            Block(
-                tuple(factor.name() for factor in part.factors),
-                tuple(
-                    getattr(part.contrast_matrices.get(f), "matrix", None) for f in part.factors
-                ),
-            )
-            for part in info.term_codings[key]
-            if part.num_columns
-        ]
+        blocks = [_block(part) for part in info.term_codings[key] if part.num_columns]
         coded.append((term, names, blocks))
     return coded
+
+
+def _block(part: Any) -> Block:
+    matrices = (getattr(part.contrast_matrices.get(f), "matrix", None) for f in part.factors)
+    return Block(tuple(factor.name() for factor in part.factors), tuple(matrices))
 
 
 def _warn_of_reference(term: Term, blocks: list[Block], formula: Formula) -> None:

@@ -136,10 +136,8 @@ class Evaluation:
                 "of the data."
             )
         value = value if isinstance(value, Categories) else plain(value)
-        self.value, self.is_boolean = (
-            _blanked(value, absent),
-            getattr(value, "dtype", 0) == "bool",
-        )
+        self.is_boolean = getattr(value, "dtype", None) == "bool"
+        self.value = _blanked(value, absent)
         if (wrong := self._undefined).any():
             raise DataError(
                 f"The term {factor.name} is undefined in {where(self.rows.times[wrong])}, "

@@ -43,11 +43,8 @@ def _most_terms(node: Any) -> int:
     left, right = sizes
     if node.type == "**":
         power = node.args[1].origin.relevant_code()
-        return (
-            sum(comb(left, k + 1) for k in range(min(int(power), left)))
-            if power.isdigit()
-            else 1
-        )
+        most = min(int(power), left) if power.isdigit() else 1
+        return sum(comb(left, k + 1) for k in range(most))
     return {"-": left, "*": left + right + left * right, ":": left * right}.get(
         node.type, left + right
     )

@@ -239,11 +239,8 @@ def _session_clock(times: pd.Index) -> Sessions | None:
     seconds, days = _seconds_of_day(times), np.floor(_days(times))
     slots, dates = np.unique(seconds), np.unique(days)
     is_repeated = ((np.diff(days) == 0) & (np.diff(seconds) <= 0)).any()
-    if (
-        min(len(slots), len(dates) - 1) < 2
-        or len(times) < 0.6 * len(slots) * len(dates)
-        or is_repeated
-    ):
+    is_sparse = len(times) < 0.6 * len(slots) * len(dates)
+    if min(len(slots), len(dates) - 1) < 2 or is_sparse or is_repeated:
         return None
     daily = _daily_clock(
         pd.DatetimeIndex(dates.astype(np.int64).astype("M8[D]").astype("M8[s]"))

@@ -28,15 +28,8 @@ _PERIODS = (
 _WEEK = r"(?P<year>\d{4})[-_ ]?w(?P<part>\d\d?)"
 _YEAR_AND_PART = r"(?P<year>\d{4})[-:/._ ](?P<part>\d{1,3})"
 _OFFSET = r"(?<=:\d\d)(\.\d+)? ?(Z|UTC|GMT|[+-]\d\d:?\d\d)$"
-_ANY_DATE = (
-    _WEEK,
-    _YEAR_AND_PART,
-    _YEAR_FIRST,
-    _YEAR_LAST,
-    _NAMED_MONTH,
-    _SHORT_YEAR,
-    *dict(_PERIODS),
-)
+_ANY_DATE = [_WEEK, _YEAR_AND_PART, _YEAR_FIRST, _YEAR_LAST, _NAMED_MONTH, _SHORT_YEAR]
+_ANY_DATE += dict(_PERIODS)
 _OBJECT_DATES = {"date", "datetime", "datetime64", "period", "timedelta"}
 
 
@@ -186,12 +179,8 @@ def _parse(text: pd.Series, form: str) -> pd.DatetimeIndex:
         pd.to_datetime(text, format=form, errors="coerce", utc=offsets.notna().any())
     )
     if offsets.notna().all() and not dates.hasnans:
-        dates = _local(
-            dates,
-            pd.DatetimeIndex(
-                pd.to_datetime(text.str.replace(_OFFSET, r"\1", regex=True), format=form)
-            ),
-        )
+        wall = pd.to_datetime(text.str.replace(_OFFSET, r"\1", regex=True), format=form)
+        dates = _local(dates, pd.DatetimeIndex(wall))
     # The lenient parser swaps day and month where that rescues a date.
     month = pd.to_numeric(text.str.extract(r"^\d{4}-(\d{1,2})-")[0])
     return dates.where(~(month > 12).to_numpy())

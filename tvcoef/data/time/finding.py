@@ -81,11 +81,7 @@ def index_times(index: pd.Index, labels_count: bool = True) -> pd.Index | None:
         levels = [level for level in levels if level.nunique() > 1]
     if any(level.dtype.kind not in "iuf" or level.hasnans for level in levels):
         return None
-    if (
-        len(levels) == 2
-        and _are_years(levels[0])
-        and 1 <= levels[1].min() <= levels[1].max() <= 53
-    ):
+    if len(levels) == 2 and _are_years(levels[0]) and levels[1].isin(range(1, 54)).all():
         levels = [(100 * levels[0] + levels[1]).rename("date")]
     if len(levels) != 1 or not len(index) or not levels[0].is_unique:
         return None
@@ -138,10 +134,8 @@ def _examined(column: pd.Series) -> pd.Index | None:
     is_numeric = column.dtype.kind in "biuf"
     if len(column) < 2 or not (is_numeric or looks_like_date(column.iloc[0])):
         return None
-    rows = np.union1d(
-        np.arange(len(column))[:_EXAMINED],
-        np.arange(0, len(column), len(column) // _EXAMINED + 1),
-    )
+    every = np.arange(len(column))
+    rows = np.union1d(every[:_EXAMINED], every[:: len(column) // _EXAMINED + 1])
     some = column.iloc[rows]
     if some.nunique() < 2:
         return None

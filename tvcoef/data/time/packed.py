@@ -81,11 +81,8 @@ def _days_of_year(numbers: Array, decimals: int) -> pd.Index | None:
         return None
     years = (fields[0] - 1970).astype("M8[Y]")
     days = years + (fields[1] - 1) * _DAY
-    return (
-        pd.DatetimeIndex(days.astype("M8[us]"))
-        if (days.astype("M8[Y]") == years).all()
-        else None
-    )
+    is_valid = (days.astype("M8[Y]") == years).all()
+    return pd.DatetimeIndex(days.astype("M8[us]")) if is_valid else None
 
 
 def _counted(

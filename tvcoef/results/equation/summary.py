@@ -98,18 +98,14 @@ def _explanations(fit: Labelled, testing: Testing) -> Iterator[str]:
         f"A small P(const) is evidence that the coefficient changes over time ({how}). "
         "Standard errors allow for autocorrelation and changing variance."
     )
-    wide = [
-        n
-        for n, own in fit.sample.terms.items()
-        if analysis.tests_for(own, testing) is not testing
-    ]
+    terms = fit.sample.terms
+    wide = [name for name in terms if analysis.tests_for(terms[name], testing) is not testing]
     if wide and testing.statistic != "score":
         yield f"{listing(wide)} has too many columns to set free, so it has the score test."
-    if (
-        isinstance(analysis.choice, KernelChoice)
-        and analysis.choice.method == "profile"
-        and len(set(fit.sample.varying)) == 2
-    ):
+    is_profiled = (
+        isinstance(analysis.choice, KernelChoice) and analysis.choice.method == "profile"
+    )
+    if is_profiled and len(set(fit.sample.varying)) == 2:
         yield "The constant coefficients were estimated by profiling (profile least squares)."
 
 

@@ -92,11 +92,9 @@ class Backtest(Summarised):
         scores, ends = self.scores, written(self._table.index[[0, -1]])
         count, total = int(scores["nobs"].max()), len(self._table)
         gap = f", after a gap of {counted(self._gap, 'row')}" * bool(self._gap)
+        scored = f"{count:,}" + f" of {total:,}" * (count < total)
         facts = [
-            (
-                "Forecasts",
-                f"{count:,}{f' of {total:,}' * (count < total)}, for {' to '.join(ends)}",
-            ),
+            ("Forecasts", f"{scored}, for {' to '.join(ends)}"),
             ("Horizon", counted(self._horizon, "step") + gap),
             ("Taken as known", listing(self._known, 30) or "nothing after the origin"),
         ]
@@ -158,10 +156,8 @@ class Backtest(Summarised):
         )
         if unknown := [name for name in names if name not in self.paths]:
             raise TVCoefError(f"{unknown[0]!r} is not among {listing(self.paths, 30)}.")
-        whole, own = (
-            TimeAxis(frame.index, np.empty(0, dtype=np.intp))
-            for frame in (self._two_sided, self.paths)
-        )
+        no_gaps = np.empty(0, dtype=np.intp)
+        whole, own = (TimeAxis(frame.index, no_gaps) for frame in (self._two_sided, self.paths))
         return plot_sides(
             whole, self._two_sided, own, self.paths[names], Canvas(ax, fig, figsize)
         )

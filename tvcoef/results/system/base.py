@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -144,10 +145,8 @@ class JointResults(ABC):
         -------
         HypothesisTest
         """
-        columns, chosen = (
-            involved(self._first.rows(terms)),
-            self._series(equations, "equations"),
-        )
+        columns = involved(self._first.rows(terms))
+        chosen = self._series(equations, "equations")
         which = "" if terms is None else f" of {listing(self._first.sample.named(columns), 30)}"
         null = f"No coefficient{which} changes in the equations of {self._listed(chosen)}."
         return self._test(
@@ -172,15 +171,10 @@ class JointResults(ABC):
             f"{100 * (1 - alpha):g}% {k}": self.bands(alpha, kind=k, draws=draws, rng=rng)
             for k in BAND_KINDS
         }
-        panels = [
-            PathPanel(
-                f"{name} on {term}",
-                paths[name, term].to_numpy(),
-                {k: b[name][term] for k, b in edges.items()},
-            )
-            for term in first.sample.named(involved(first.rows(terms)))
-            for name in self.names
-        ]
+        panels = []
+        for term, name in product(first.sample.named(involved(first.rows(terms))), self.names):
+            own = {kind: band[name][term] for kind, band in edges.items()}
+            panels.append(PathPanel(f"{name} on {term}", paths[name, term].to_numpy(), own))
         return plot_paths(time_axis(first), panels, Canvas(ax, fig, figsize))
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
@@ -200,9 +194,7 @@ class JointResults(ABC):
         if not self._first.sample.has_data:
             return None
         return self._side_by_side(
-            lambda own: pd.Series(
-                np.asarray(getattr(own, name)), labelled_of(own).sample.labels
-            )
+            lambda own: pd.Series(getattr(own, name), labelled_of(own).sample.labels)
         )
 
     def _series(self, given: Any, option: str) -> Mask:

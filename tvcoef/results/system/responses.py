@@ -202,10 +202,8 @@ class Responses:
         matplotlib Figure
         """
         whole, order = self._whole, np.unique(self._rows, return_index=True)[1]
-        j, i = (
-            position(whole.names, impulse, "impulse"),
-            position(whole.names, response, "response"),
-        )
+        j = position(whole.names, impulse, "impulse")
+        i = position(whole.names, response, "response")
         axis = TimeAxis(self.times[order], np.empty(0, dtype=np.intp))
         title = f"{whole.names[j]} → {whole.names[i]}"
         return system_plots.plot_heatmap(

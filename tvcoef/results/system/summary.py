@@ -45,23 +45,14 @@ def summarise(whole: Whole, equations: Mapping[str, Any], draws: int, rng: Seed)
         [fixed(statistic, 2), fixed(p)] for statistic, p in summary_tests(system, draws, rng)
     ]
     deviations = np.sqrt(np.einsum("tii->it", system.sigma))
-    rows = [
-        [
-            name,
-            fixed(own.rsquared),
-            fixed(own.effective_df, 1),
-            number(d.min(), 8),
-            number(d.max(), 8),
-            *test,
-        ]
-        for (name, own), d, test in zip(equations.items(), deviations, tests, strict=False)
-    ]
+    rows = []
+    for (name, own), d, test in zip(equations.items(), deviations, tests, strict=False):
+        goodness = fixed(own.rsquared), fixed(own.effective_df, 1)
+        rows.append([name, *goodness, number(d.min(), 8), number(d.max(), 8), *test])
     header = ["", "R-squared", "edf", "min", "max", "stat", "P(const)"]
     groups = [("", 3), ("Shocks' std dev", 2), ("Does it change?", 2)]
-    tables = [
-        Facts(short, long),
-        Table(header, [*rows, ["All equations", *[""] * 4, *tests[-1]]], "", groups),
-    ]
+    rows.append(["All equations", *[""] * 4, *tests[-1]])
+    tables = [Facts(short, long), Table(header, rows, "", groups)]
     notes = ["A small P(const) is evidence that coefficients change over time (score test)."]
     if len(equations) <= _MOST_SERIES and len(sample.names) <= _MOST_REGRESSORS:
         tables.append(_coefficients(sample.names, system, equations))

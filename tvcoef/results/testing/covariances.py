@@ -62,11 +62,7 @@ def local_cov(fit: Labelled) -> LocalCovariance:
         estimator, residuals = evidence.covariance, evidence.residuals
         for rows in slabs(0, len(t), max(_BLOCK_CELLS // len(free) ** 2, 1)):
             sandwich = estimator.sandwich(residuals[None], t[rows], np.eye(len(free)))[:, :, 0]
-            parts = [
-                estimator.design(t[rows]),
-                estimator.long_run(residuals, t[rows]),
-                sandwich,
-            ]
+            parts = estimator.design(t[rows]), estimator.long_run(residuals, t[rows]), sandwich
             padded[:, rows, free[:, None], free] = np.moveaxis(np.array(parts), -1, 1)
     tuning = estimator.lags, estimator.design_bandwidth, estimator.long_run_bandwidth
     return LocalCovariance(padded[0], padded[1], padded[2], *tuning)

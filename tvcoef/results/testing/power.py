@@ -91,11 +91,8 @@ def detectable_change(
         raise TVCoefError(f"power must exceed alpha, but is {power}.")
     testing = Testing.of("normalizer", calibration, draws, rng, statistic)
     if terms is None:
-        terms = [
-            name
-            for name in fit.sample.terms
-            if fit.analysis.tests(testing).can_test(fit.rows(name))
-        ]
+        tests = fit.analysis.tests(testing)
+        terms = [name for name in fit.sample.terms if tests.can_test(fit.rows(name))]
     rows = fit.rows(terms)
     sizes = [
         tests_of(fit, row, testing).detectable(row, power, alpha, testing)

@@ -15,11 +15,7 @@ from tvcoef.inference.score import ScoreTests
 from tvcoef.inference.statistic import involved
 from tvcoef.inference.wald import WaldTests
 from tvcoef.results.labelled import Labelled
-from tvcoef.results.testing.hypotheses import (
-    HypothesisTest,
-    checked_restriction,
-    combination,
-)
+from tvcoef.results.testing.hypotheses import HypothesisTest, checked_restriction, combination
 
 NOT_TESTABLE = "not testable: it cannot vary within a window"
 WIDER_DESIGN = "Give cov_kwds a wider design_bandwidth."
