@@ -137,3 +137,9 @@ def test_a_quarterly_response_in_a_monthly_frame():
     longer = fit(frame[:200]).append(frame[200:])
     assert longer.nobs == 79
     assert_allclose(longer.paths, fit(frame).paths)
+
+
+def test_unused_dates_speak_against_the_order_of_new_rows_too():
+    dated = NUMBERED.assign(date=MONTHS.astype(str))
+    with pytest.warns(tvcoef.RowOrderWarning, match="not sorted"):
+        fit(dated[:70]).append(dated[70:][::-1].reset_index(drop=True))

@@ -213,3 +213,32 @@ def test_a_standardised_response_is_scored_in_the_units_of_its_forecast():
 def test_equal_forecasts_have_no_test():
     scores = backtest("y ~ I(x1 + 50)", step=2).scores
     assert list(scores["pvalue"].isna()) == [True, True, False]
+
+
+LOOKING = {
+    "ahead": lambda values: values.shift(-4),
+    "window": pd.api.indexers.FixedForwardWindowIndexer(window_size=4),
+}
+
+
+@pytest.mark.parametrize(
+    ("hidden", "plain"),
+    [("ahead(y)", "y.shift(-4)"), ("y.rolling(window).sum()", "y.rolling(4).sum().shift(-3)")],
+)
+def test_a_lead_that_the_code_does_not_show_is_found(hidden, plain):
+    first, second = (
+        tvcoef.tvols(f"{own} ~ tv(1, y)", DATA, eval_env=LOOKING)
+        .backtest(0.8, step=5)
+        .forecasts
+        for own in (hidden, plain)
+    )
+    assert_frame_equal(first, second)
+
+
+@pytest.mark.parametrize(
+    "response",
+    ["y.shift(-4).fillna(0)", "np.roll(y, -4)", "y.rolling(window, min_periods=1).sum()"],
+)
+def test_a_future_that_was_filled_in_is_refused(response):
+    with pytest.raises(tvcoef.FormulaError, match="Leave them missing"):
+        tvcoef.tvols(f"{response} ~ tv(1, x1)", DATA, eval_env=LOOKING).backtest(0.8)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
-from statsmodels.genmod.families import Poisson
+from statsmodels.genmod.families import Binomial, Poisson
 
 import tvcoef
 from tvcoef.data.observing import observations
@@ -70,7 +70,7 @@ def test_a_missing_value_drops_the_rows_that_need_it(term, dropped):
 
 def lagged(formula, data=DATA):
     sample = model(formula, data)._sample
-    return sample.named(observations(sample).structure.lagged)
+    return sample.named(observations(sample).structure.targets(2))
 
 
 @pytest.mark.parametrize(
@@ -174,7 +174,9 @@ def test_a_forecast_that_cannot_be_made_says_why():
     with pytest.raises(tvcoef.DataError, match="cannot be recovered"):
         events.forecast(3)
     ahead = model("y ~ x.shift(-1)").fit(**GIVEN)
-    with pytest.warns(tvcoef.TVCoefWarning, match=r"x.shift\(-1\) looks at later rows"):
+    with pytest.warns(
+        tvcoef.TVCoefWarning, match=r"x.shift\(-1\) looks at later rows|is known"
+    ):
         assert list(ahead.forecast(exog={"x": [DATA["x"][159], 2]}).isna()) == [False, True]
 
 
@@ -185,3 +187,20 @@ def test_a_statistic_in_an_exposure_is_the_samples():
         for exposure in ("y / y.mean()", "y")
     )
     assert_allclose(own.forecast(exog=data[150:]), plain.forecast(exog=data[150:]))
+
+
+def test_a_forecast_that_starts_before_the_data_end_says_so():
+    res = model("y ~ tv(1, lag(y))", DATA.drop(158)).fit(**GIVEN)
+    with pytest.warns(tvcoef.TVCoefWarning, match=r"known in 1 row \(at 159\)"):
+        assert list(res.forecast(1).index) == [158]
+
+
+@pytest.mark.parametrize("term", ["I(lag(b) == 1)", "I(lag(b) > 0)", "C(lag(b))"])
+def test_the_chance_of_an_event_is_not_compared_as_if_it_were_one(term):
+    events = DATA.assign(b=1 * (DATA["y"] > 20))
+    plain, other = (
+        tvcoef.tvglm(f"b ~ {own}", events, family=Binomial()).fit() for own in ("lag(b)", term)
+    )
+    assert other.forecast(1).item() == pytest.approx(plain.forecast(2).iloc[0])
+    with pytest.raises(tvcoef.DataError, match="Write a plain lag"):
+        other.forecast(2)

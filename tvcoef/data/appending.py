@@ -13,6 +13,7 @@ from tvcoef.data.frames import Column, joined, missing, one_a_row, plain
 from tvcoef.data.reading import new_columns, new_frame, own_times, regressors, stray_dates
 from tvcoef.data.sample import Sample
 from tvcoef.data.source import Source
+from tvcoef.data.time.finding import check_date_columns
 from tvcoef.data.time.timeline import where
 from tvcoef.exceptions import DataError, TimeError, TVCoefError, TVCoefWarning
 
@@ -33,6 +34,9 @@ def appended(
     if times is None:
         if stray := stray_dates(sample, frame):
             raise TimeError(stray)
+
+        if sample.span.is_row_numbers:
+            check_date_columns(frame)
         times = _next_times(sample, new, len(frame))
         is_timed = timeline.source.kind == "index" or not labels_of(frame, endog, exog)[1]
         labels = times if is_timed else labels

@@ -14,7 +14,7 @@ from tvcoef._typing import Array, Indices
 from tvcoef.data.formula.evaluation import Rows
 from tvcoef.data.formula.reach import RESPONSE
 from tvcoef.data.formula.values import checked_extra
-from tvcoef.data.frames import Column, joined, one_a_row, taken
+from tvcoef.data.frames import Column, joined, missing, one_a_row, taken
 from tvcoef.data.inverting import feed
 from tvcoef.data.observing import lags_in
 from tvcoef.data.reading import (
@@ -75,6 +75,7 @@ class NewRows:
             times = sample.span.following(len(frame))
             if stray := stray_dates(sample, frame):
                 warn(TVCoefWarning(stray))
+            _warn_if_known(sample)
         columns = new_columns(sample, frame)
         if len(frame) > sample.lead:  # Otherwise the sample has these rows' regressors.
             _require(sample, columns)
@@ -124,6 +125,26 @@ class NewRows:
             values |= sample.values(rows, lags)
         self._refuse_drift(values, rows)
         return sample.coding.design(values, new), rows
+
+    def refuse_chances(self) -> None:
+        """Check that the chance of an event can stand in for it in later rows' terms."""
+        sample, (rows, new) = self.sample, self._merged(self.is_forecast)
+        name, series = sample.evaluator.fed, sample.response(rows)
+        if not len(self.unknown) or not np.isin(series[~np.isnan(series)], (0, 1)).all():
+            return
+        series = series if name == RESPONSE else np.array(rows.columns[name], dtype=float)
+        is_open = np.isin(np.arange(len(series)), new[self.unknown])
+        cases = [rows.having(name, np.where(is_open, p, series)) for p in (0, 0.5, 1)]
+        for factor in sample.recursive:
+            no, maybe, yes = (sample.values(case, [factor])[factor.name] for case in cases)
+            if (
+                factor.name in sample.coding.levels
+                or (np.abs(no + yes - 2 * maybe) > 1e-9).any()
+            ):
+                raise DataError(
+                    f"Later steps lag the chance of an event, which {factor.name} cannot take "
+                    "in the place of 0 or 1. Write a plain lag, or forecast one step."
+                )
 
     def structures(self, rows: Rows) -> list[Structure]:
         """Give how the rows `ahead` follow each equation's forecasts, which `rows` hold."""
@@ -221,4 +242,18 @@ def _require(sample: Sample, columns: dict[str, Column]) -> None:
         raise DataError(
             f"The new data have no column {listing(map(repr, absent))}, which the model "
             "needs. Pass it in exog."
+        )
+
+
+def _warn_if_known(sample: Sample) -> None:
+    """Warn if a forecast starts at rows that have a response, but could not be fitted."""
+    source, first = sample.source, sample.rows[-1] + sample.lead + 1
+    later = ~missing(source.columns[sample.formula.outcome][first - source.start :])
+    if later.any():
+        warn(
+            TVCoefWarning(
+                f"The forecast starts after {sample.span.ends[1]}, where the fit ends. The "
+                f"response is known in {where(source.timeline.times[first:][later])}, but a "
+                "regressor or a lag is missing there. Fill it in to start later."
+            )
         )

@@ -132,9 +132,8 @@ class Sample:
     @cached_property
     def evaluator(self) -> Evaluator:
         """An evaluator whose transforms have learnt from the sample."""
-        evaluate, rows = Evaluator(self.formula, self.source.outside.values), self.source.rows()
-        for factor in self.formula.everything:
-            evaluate(factor, rows)
+        evaluate = Evaluator(self.formula, self.source.outside.values)
+        evaluate.learn(self.source.rows())
         return evaluate
 
     def __getstate__(self) -> dict[str, Any]:

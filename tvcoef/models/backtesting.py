@@ -54,6 +54,12 @@ def backtest(
             f"{listing(later)} looks at later rows, which no forecast can know. Lag it; or, to "
             "take it as known all the same, make it a column of the data."
         )
+
+    if sample.rows[-1] + sample.lead >= len(times):
+        raise FormulaError(
+            f"The response {sample.formula.response.name} looks {sample.lead} rows ahead, but "
+            "has values in the last rows, where that future is not known. Leave them missing."
+        )
     first, options = _first_count(sample, start), Options(**whole.analysis.fit.options)
     replay = Replay(sample, estimator, options, first, horizon + gap)
     lasts = np.arange(first - 1, sample.nobs, step)

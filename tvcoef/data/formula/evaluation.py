@@ -6,6 +6,7 @@ the rows in which anything was missing are noted on the way, and blanked at the 
 
 import ast
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -102,6 +103,26 @@ class Evaluator:
             ) from error
         done.finish(factor, value, absent)
         return done
+
+    def learn(self, rows: Rows) -> None:
+        """Evaluate the sample. Where code does not say how far it looks ahead, try it out."""
+        for factor, own in self.reads.items():
+            self(factor, rows)
+            for name, reach in own.items():
+                if reach == (0, np.inf) and name in rows.columns:
+                    own[name] = reach._replace(nearest=-self._lead(factor, name, rows))
+
+    def _lead(self, factor: Factor, name: str, rows: Rows) -> int:
+        """Count the rows before a change in a column that change too; not all, as by a mean."""
+        column, count, leads = rows.columns[name], len(rows.times), [0]
+        before = pd.DataFrame(getattr(value := self(factor, rows), "values", value))
+        for cut in (count // 2, 3 * count // 5, 2 * count // 3):
+            order = np.append(np.arange(cut), np.arange(count - cut))
+            with suppress(TVCoefError):
+                value = self(factor, rows.having(name, column[order]))
+                changed = before.compare(pd.DataFrame(getattr(value, "values", value))).index
+                leads += [cut - first for first in changed[:1]]
+        return max(leads) if max(leads) < count // 3 else 0
 
     def _compiled(self, tree: ast.expr) -> Any:
         """Give code to run, or the name of a bare column."""

@@ -40,7 +40,7 @@ def find_times(
     if time is None:
         values = index_times(frame.index, labels_count)
         if values is None or (values.dtype.kind in "iuf" and not names_time(values.name)):
-            is_in_order = _check_date_columns(frame if rows is None else frame.take(rows))
+            is_in_order = check_date_columns(frame if rows is None else frame.take(rows))
             if is_in_order and values is not None and not values.is_monotonic_increasing:
                 values = None
         return TimeSource("rows" if values is None else "index"), values
@@ -98,7 +98,7 @@ def _are_years(numbers: Any) -> bool:
     return bool(YEARS.start <= numbers.min() <= numbers.max() < YEARS.stop)
 
 
-def _check_date_columns(frame: pd.DataFrame) -> bool:
+def check_date_columns(frame: pd.DataFrame) -> bool:
     """Tell whether a column of dates confirms the row order; warn if one speaks against it."""
     doubts = []
     for name, column in frame.items():

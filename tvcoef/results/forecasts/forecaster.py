@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from statsmodels.genmod.families import Binomial
 
 from tvcoef._options import warn
 from tvcoef._typing import Array
@@ -41,6 +42,9 @@ class Projection:
         t, extras = rows.sample.span.rescale(rows.positions), rows.extra_values()
         beta = np.broadcast_to(beta, (*beta.shape[:2], len(t)))
         offset = np.broadcast_to(offset_of(extras), len(t))
+
+        if law and isinstance(law.family, Binomial) and "trials" not in extras:
+            rows.refuse_chances()
         x, filled = rows.run(lambda x, row: _mean(law, beta[..., row] @ x + offset[row]))
         return cls(x, beta, t, rows.index, extras, law, rows, filled)
 
