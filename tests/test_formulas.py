@@ -126,8 +126,7 @@ def test_dummies_that_cannot_vary_are_profiled(data, term):
     assert res.method == model.fit(bandwidth=0.9).method == "profile"
     assert_allclose(res.params, weights @ model.endog)
     text = " ".join(str(res.summary(draws=99)).split())
-    assert "estimated by profiling" in text
-    assert f"cannot vary within a window: {term}" in text
+    assert "Method: profile" in text
     table = res.constancy_table(draws=99)
     assert list(table["pvalue"].isna()) == [False, False, True, False]
     assert "not testable" in table.loc[term, "note"]

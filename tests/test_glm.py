@@ -144,7 +144,7 @@ def test_a_fit_that_has_not_converged_says_so(monkeypatch):
     with pytest.warns(ConvergenceWarning):
         res = tvcoef.tvglm("count ~ tv(1, x2)", DATA, family=POISSON).fit()
     assert not res.converged
-    assert "has not converged" in res.summary(draws=19).notes[-2]
+    assert "has not converged" in res.summary(draws=19).notes[0]
 
 
 @pytest.mark.parametrize(

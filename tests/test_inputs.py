@@ -200,7 +200,7 @@ def test_a_wide_constant_term_gets_the_score_test():
     res = fit(frame, "y ~ C(week) + x1 + tv(x2)")
     score = res.test_constancy("C(week)", statistic="score", draws=99)
     assert res.constancy_table(draws=99).loc["C(week)", "pvalue"] == score.pvalue
-    assert "C(week) has too many columns" in " ".join(res.summary(draws=99).notes)
+    assert "score test for C(week)" in str(res.summary(draws=99))
 
 
 def test_long_formulas_work_and_vast_requests_are_refused(data):

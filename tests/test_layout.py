@@ -68,7 +68,7 @@ def test_statsmodels_tests_keep_their_signatures_and_help(data, name):
         getattr(sm.OLS(data["y"], design(data)).fit(), name),
     )
     assert inspect.signature(ours) == inspect.signature(theirs)
-    assert ours.__doc__ == theirs.__doc__
+    assert ours.__doc__.endswith(theirs.__doc__)
 
 
 def test_least_squares_offers_no_keyword_of_a_glm(data):

@@ -46,7 +46,13 @@ def _structure(sample: Sample) -> Structure:
     if sample.recursive and sample.nobs <= _switches.CORRECTED:
         with suppress(TVCoefError):  # A term may take only the values that the data have.
             declared = _with_linear_lags(sample, declared)
-    return completed(declared, sample.x, sample.y)
+    # A model from arrays makes its lags itself: those of a system's other series are no guess.
+    made = [
+        t.name
+        for t in terms
+        if not sample.formula.text and not all(f.is_bare for f in t.factors)
+    ]
+    return completed(declared, sample.x, sample.y, ~np.isin(coding.terms, made))
 
 
 def _with_linear_lags(sample: Sample, declared: Structure) -> Structure:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -35,12 +36,13 @@ class Autoregression:
 
     @classmethod
     def select(
-        cls, series: Array, times: Array, seasons: tuple[int, ...] = ()
+        cls, series: Array, times: Array, seasons: tuple[int, ...] = (), drained: bool = False
     ) -> "Autoregression":
         """Fit one series, choosing the lags, the tail, the seasons and the drift by BIC.
 
         Idle lags are dropped, because each adds noise to the sum of the
-        coefficients, which decides how far the errors can wander.
+        coefficients, which decides how far the errors can wander. A series may have been
+        `drained` of its slowest movement by smoothing.
         """
         nobs = len(times)
         reach = min(nobs // 5, MAX_ORDER)
@@ -52,6 +54,8 @@ class Autoregression:
         gram = cls(times, shapes, np.zeros(len(shapes) + MAX_DRIFT))._gram(series[None])
         used = _best_nested(gram, reach, nobs)
         used = _add_lags(gram, used, shapes, reach, nobs)
+        if drained:
+            used = _seasons_first(gram, used, shapes, reach, nobs)
         used = _drop_lags(gram, used, reach, nobs)
         shapes = shapes[[j for j in used if j < len(shapes)]]
         order = np.flatnonzero(shapes.any(axis=0)).max(initial=-1) + 1
@@ -216,6 +220,32 @@ def _add_lags(gram: Array, used: list[int], shapes: Array, reach: int, nobs: int
     return used
 
 
+def _seasons_first(
+    gram: Array, used: list[int], shapes: Array, reach: int, nobs: int
+) -> list[int]:
+    """Put a season's lag in the place of negative lags before it.
+
+    1 - L^s is (1 - L)(1 + L + ... + L^(s - 1)). Smoothing hides the first factor, which is
+    the one that lets the errors wander, and leaves the second.
+    """
+    for j in range(reach + len(TAIL_DECAYS), len(shapes)):
+        lag, pair = int(shapes[j].argmax()), [0, j]
+        if shapes[j, lag] == 1 and len(used) > 1:
+            slope, own = _solve(gram, pair)[1], _solve(gram, used)
+            variance = (gram[-1, -1] - _solve(gram, pair) @ gram[pair, -1]) / nobs
+            if slope > np.sqrt(
+                np.log(nobs) * variance * np.linalg.inv(gram[np.ix_(pair, pair)])[1, 1]
+            ):
+                masks = [
+                    k
+                    for k, c in zip(used, own, strict=True)
+                    if 0 < k < min(lag, reach) and c < 0
+                ]
+                if masks:
+                    used = sorted({*used, j} - {*masks, lag if lag < reach else -1})
+    return used
+
+
 def _drop_lags(gram: Array, used: list[int], reach: int, nobs: int) -> list[int]:
     """Drop lags after the first one at a time, for as long as that lowers BIC."""
     while later := [i for i, j in enumerate(used) if 0 < j < reach]:
@@ -238,3 +268,10 @@ def largest_root(lags: Array) -> Array:
     companion = np.zeros((*lags.shape, order)) + np.eye(order, k=-1)
     companion[..., 0, :] = lags
     return np.abs(np.linalg.eigvals(companion)).max(axis=-1)
+
+
+def recursion(gains: Any, lags: Any, values: Array) -> Array:
+    """Filter (..., n) values by `gains` from lag 0 on, and by the result's own `lags`."""
+    from scipy.signal import lfilter
+
+    return lfilter(gains, np.append(1, np.negative(lags)), values)

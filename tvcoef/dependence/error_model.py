@@ -26,6 +26,8 @@ _EXACT = 0.99
 #: The share of the way to a unit root that the correction for smoothing may go.
 _MOST_RESTORED = 0.8
 _ROUNDS = 3
+#: A residual of more local deviations than this is a spike.
+_SPIKE = 5
 _REFITS, _REFIT_VALUES = 32, 400_000
 _SIMULATED_VALUES = 16_000
 #: With this many observations in half a window the smoother drains under 1% of
@@ -61,7 +63,7 @@ class ErrorModel(Errors):
         A model that is only `to_whiten` keeps the lags that filter a fixed pattern out.
         """
         volatility = Volatility(regression.times, regression.kernel)
-        scale = volatility.scale(residuals)
+        residuals, spikes, scale = _without_spikes(regression, residuals, volatility)
         # Capped, so that a few huge rows side by side do not pass for autocorrelation.
         standardised: Array = np.clip(residuals / scale, -(CAP**0.5), CAP**0.5)
         dynamics = Autoregression.select(standardised, regression.times, seasons)
@@ -71,11 +73,16 @@ class ErrorModel(Errors):
             scrambled = pattern * (signs(stream(), (1, len(pattern)))[0] - 1)
             standardised, scaled = standardised + scrambled, scaled + scrambled
             dynamics = Autoregression.select(standardised, regression.times, seasons)
+        elif seasons and not to_whiten:
+            dynamics = Autoregression.select(standardised, regression.times, seasons, True)
         shocks = np.abs(dynamics.whiten(scaled))
         model = cls(volatility, scale, standardised, dynamics, shocks, pattern is not None)
-        if regression.nobs * regression.bandwidth > _NEGLIGIBLE_DRAIN:
+        if regression.nobs * regression.bandwidth <= _NEGLIGIBLE_DRAIN:
+            model = model._corrected(regression)
+        if not spikes.any():
             return model
-        return model._corrected(regression)
+        more = np.maximum(dynamics.whiten(scaled + spikes / scale) ** 2 - shocks**2, 0)
+        return replace(model, shocks=np.sqrt(model.shocks**2 + more))
 
     def _corrected(self, regression: PartialRegression) -> "ErrorModel":
         """Shift the model until its simulated residuals look like the real ones."""
@@ -199,3 +206,21 @@ class ErrorModel(Errors):
     def smoothed(self) -> "ErrorModel":
         """The same model with a smooth innovation variance."""
         return replace(self, shocks=np.sqrt(self.volatility(self.shocks**2)))
+
+
+def _without_spikes(
+    regression: PartialRegression, residuals: Array, volatility: Volatility
+) -> tuple[Array, Array, Array]:
+    """Give the residuals of the response without its spikes, those spikes, and the scale.
+
+    A spike lifts the fit around it. The trough that this leaves in the residuals of its
+    neighbours would pass for persistence.
+    """
+    spikes, scale = np.zeros(len(residuals)), volatility.scale(residuals)
+    for _ in range(_ROUNDS):
+        excess = residuals * (np.abs(residuals) > _SPIKE * scale)
+        if not excess.any():
+            break
+        spikes, residuals = spikes + excess, residuals - regression.residuals(excess[None])[0]
+        scale = volatility.scale(residuals)
+    return residuals, spikes, scale

@@ -1,34 +1,46 @@
 """Responses that come back as regressors, so that each error moves the later rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
 from tvcoef._typing import Array
+from tvcoef.dependence.autoregression import recursion
 from tvcoef.smoothing.observations import Observations
-from tvcoef.smoothing.structure import Lag, Structure
+from tvcoef.smoothing.structure import Lag, Reaction, Structure
 
 
 @dataclass(frozen=True)
 class Feedback:
     """A (p, n) design `x` of (equations, n) responses `y`, with its `lags` and their `levels`.
 
-    The sources of those are the responses, and after them all the levels.
+    The sources of those are the responses, and after them all the levels. Other columns
+    may have `reactions` to the first equation's errors, in rows that are multiplied by `root`.
     """
 
     x: Array
     y: Array
     lags: tuple[Lag, ...]
     levels: tuple[Lag, ...]
+    reactions: tuple[Reaction, ...] = ()
+    root: Array | float = 1.0
 
     @classmethod
-    def of(cls, *equations: Observations) -> "Feedback":
-        """Take regressions on the same columns and rows."""
+    def of(cls, *equations: Observations) -> "Feedback | None":
+        """Take regressions on the same columns and rows, if anything comes back in them."""
         first, y = equations[0], np.array([own.y for own in equations])
         root = np.ones(len(first.y)) if first.weights is None else np.sqrt(first.weights)
-        return cls.joining(first.x, y, [own.structure for own in equations], root)
+        feedback = cls.joining(first.x, y, [own.structure for own in equations], root)
+        if len(equations) == 1:
+            feedback = replace(feedback, reactions=first.structure.reactions, root=root)
+        return feedback if first.structure.is_linear and feedback.targets else None
+
+    @property
+    def targets(self) -> list[int]:
+        """The columns that move with earlier errors."""
+        return [own.target for own in self.lags] + [own.target for own in self.reactions]
 
     @classmethod
     def joining(
@@ -52,9 +64,12 @@ class Feedback:
 
         Gives the (p, draws, n) designs and the (equations, draws, n) responses.
         """
-        residuals = self.y - np.einsum("ejt,jt->et", paths, self.x)
-        moved, nobs = self.passed(paths, errors - residuals[:, None]), self.x.shape[1]
-        x = np.repeat(self.x[:, None], errors.shape[1], axis=1)
+        shocks = errors - (self.y - np.einsum("ejt,jt->et", paths, self.x))[:, None]
+        x, pushed = np.repeat(self.x[:, None], errors.shape[1], axis=1), shocks
+        for column, own, gains, _ in self.reactions:
+            change = self.root * recursion([0, *gains], own, shocks[0] / self.root)
+            x[column], pushed = x[column] + change, pushed + paths[:, column, None] * change
+        moved, nobs = self.passed(paths, pushed), self.x.shape[1]
         for column, source, rows, slopes in self.lags:
             x[column, :, rows:] += slopes[rows:] * moved[source, :, : nobs - rows]
         return x, self.y[:, None] + moved[: len(self.y)]

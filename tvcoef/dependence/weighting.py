@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tvcoef._typing import Array
-from tvcoef.dependence.autoregression import Autoregression
+from tvcoef.dependence.autoregression import Autoregression, recursion
 from tvcoef.dependence.error_model import ErrorModel
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.partial import Weighting
@@ -17,7 +17,7 @@ _ROUNDS = 8
 
 @dataclass(frozen=True)
 class ErrorWeighting(Weighting):
-    """Divides by a local `scale`, then filters by any `dynamics`.
+    """Divides by a local `scale`, then filters by any `dynamics` and by 1 / (1 - `echo` L).
 
     The filter cannot whiten the first row, which has no past. It is
     multiplied by `first`, the innovations' deviation relative to the errors'.
@@ -26,17 +26,37 @@ class ErrorWeighting(Weighting):
     scale: Array | None = None
     dynamics: Autoregression | None = None
     first: float = 1.0
+    echo: float = 0.0
 
     def whiten(self, values: Array, transposed: bool = False) -> Array:
         """Filter (..., n) values, or apply the transpose of that filter."""
-        scale = 1 if self.scale is None else self.scale
+        steps = [self._scaled, self._filtered, self._echoed]
+        for step in reversed(steps) if transposed else steps:
+            values = step(values, transposed)
+        return values
+
+    def colour_transposed(self, values: Array) -> Array:
+        """Carry (k, n) weights on errors to the innovations, the first row's `first` aside."""
+        values = values if self.scale is None else values * self.scale
+        values = self.dynamics.colour(values, transposed=True) if self.dynamics else values
+        return values - self.echo * np.pad(values[:, 1:], ((0, 0), (0, 1)))
+
+    def _scaled(self, values: Array, transposed: bool) -> Array:
+        return values if self.scale is None else values / self.scale
+
+    def _filtered(self, values: Array, transposed: bool) -> Array:
         if self.dynamics is None:
-            return values if self.scale is None else values / scale
-        trust = np.ones(values.shape[-1])
-        trust[0] = self.first
+            return values
+        trust = np.append(self.first, np.ones(values.shape[-1] - 1))
         if transposed:
-            return self.dynamics.whiten(values * trust, transposed=True) / scale
-        return self.dynamics.whiten(values / scale) * trust
+            return self.dynamics.whiten(values * trust, transposed=True)
+        return self.dynamics.whiten(values) * trust
+
+    def _echoed(self, values: Array, transposed: bool) -> Array:
+        order = slice(None, None, -1 if transposed else 1)
+        return (
+            recursion([1], [self.echo], values[..., order])[..., order] if self.echo else values
+        )
 
     @classmethod
     def inverse_of(

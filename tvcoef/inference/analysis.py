@@ -173,7 +173,7 @@ class Analysis:
     @lasting
     def covariance(self) -> Array:
         """The covariance of `params`, from their exact weights and the error model."""
-        weights = self.regression.param_weights()
+        weights = self._weights
         unknown = np.column_stack([self.regression.leakage(weights, True), DOUBT * self.bias])
         widening = self.errors.widening(weights, self.regression.leverage)
         if self.process is not None:
@@ -181,23 +181,27 @@ class Analysis:
         return self.errors.covariance(weights * widening[:, None]) + unknown @ unknown.T
 
     @cached_property
+    def _weights(self) -> Array:
+        return self.regression.param_weights()
+
+    @cached_property
     def process(self) -> Process | None:
-        """The process behind the fit, if lags of the response are among the columns."""
+        """The process behind the fit, if any column reacts to past errors."""
         feedback, declared = self.comparisons.feedback, self.comparisons.unrestricted
         return None if feedback is None else Process.behind(feedback, [declared.equation])
 
     @property
     @lasting
     def bias(self) -> Array:
-        """The bias of `params` that comes from lags of the response."""
+        """The bias of `params` that comes from such columns."""
         process = self.process
         return np.zeros(len(self.params)) if process is None else process.bias[0].mean(axis=1)
 
     @property
     @lasting
-    def cautions(self) -> dict[str, Mask]:
-        """The columns to which each caution of the summary applies."""
-        return find_cautions(self.comparisons, self.fit.paths)
+    def cautions(self) -> dict[str, Any]:
+        """What the summary warns of."""
+        return find_cautions(self.comparisons, self._weights)
 
     def intervals(self, alpha: float) -> Array:
         """Give the (p, 2) confidence intervals for `params`."""

@@ -1,54 +1,77 @@
-"""What a reader of the summary should be warned of, as the columns concerned."""
+"""What a reader of the summary should be warned of."""
+
+from typing import Any
 
 import numpy as np
 
 from tvcoef._typing import Array, Mask
-from tvcoef.dependence.recognising import reacting
-from tvcoef.dependence.weighting import restrained
 from tvcoef.inference.comparisons import Comparisons
-from tvcoef.selection.cycles import is_cyclical
-from tvcoef.selection.penalized import PenalizedChoice
+from tvcoef.selection.penalized import PenalizedChoice, Wishes
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.kernel.regression import KernelRegression
 
 #: A column whose mean is this many deviations from zero has a path that stands in for a level.
 _FAR_FROM_ZERO = 0.5
-_PERSISTENT = 0.7
 #: The worth of a window, in independent rows for each unknown, below which bands say little.
 _FEW_ROWS = 4
-#: A row whose scale was raised by this factor has lost nine tenths of its weight.
-_HELD_BACK = 3
-#: An intercept with more degrees of freedom than this can follow persistent errors.
-_ROUGH = 10
+#: So many rows decide an estimate if they hold most of its variance, but are few of the rows.
+_DECIDING, _FEW = 5, 0.02
+#: The median square of a standard normal.
+_MEDIAN_SQUARE = 0.455
 
 
-def find_cautions(comparisons: Comparisons, paths: Array) -> dict[str, Mask]:
-    """Mark the columns to which each caution applies."""
+def find_cautions(comparisons: Comparisons, weights: Array) -> dict[str, Any]:
+    """Mark the columns to which each caution applies; `weights` turn y into the estimates."""
     data, regression = comparisons.data, comparisons.declared.regression
     x = data.centred(np.ones_like(data.varying)).x
-    others = np.arange(len(x)) != data.intercept
+    others, reacts = np.arange(len(x)) != data.intercept, data.structure.targets()
     sizes = np.einsum("jt,jt->j", x, x)
-    lags = np.zeros_like(others) if comparisons.feedback is None else data.structure.lagged
-    persistent = np.einsum("jt,jt->j", x[:, 1:], x[:, :-1]) > _PERSISTENT * sizes
     is_far = np.einsum("jt,jt->j", data.x, data.x) > (1 + _FAR_FROM_ZERO**2) * sizes
     is_fixed = data.intercept is not None and not data.varying[data.intercept]
     is_free = regression.varying.any() and regression.nobs * regression.bandwidth < 2000
     cautions = {
-        "regenerated": lags & comparisons.regenerates,
-        "reacting": reacting(data) & ~lags & persistent & is_free,
+        "corrected": reacts & (comparisons.feedback is not None),
+        "regenerated": reacts & comparisons.regenerates,
+        "reacting": reacts & (is_free and comparisons.feedback is None),
         "origin": data.varying & others & is_far & is_fixed,
         "pattern": np.full(len(x), comparisons.for_constants.errors.has_pattern),
     }
+    cautions |= _deciding(comparisons, weights)
     if isinstance(regression, KernelRegression):
         return cautions | {"thin": _thin(regression) & others}
-    if data.intercept is not None and regression.edf[data.intercept] > _ROUGH:
-        cautions["rough"] = ~others & (not is_cyclical(paths[data.intercept], data.times))
-    choice = comparisons.choice
-    if isinstance(choice, PenalizedChoice) and choice.weighting.scale is not None:
-        scale = restrained(np.ones(len(data.y)), data, data.rest)
-        is_held = scale.max() > _HELD_BACK * scale.min()
-        cautions["restrained"] = data.slopes & is_held
-    return cautions
+    return cautions | _other_noise(comparisons)
+
+
+def _deciding(comparisons: Comparisons, weights: Array) -> dict[str, Any]:
+    """Find the estimates that a few rows decide, and those rows. A dummy's are no surprise."""
+    data, squares = comparisons.data, comparisons.declared.residuals**2
+    count = int(np.clip(_FEW * len(squares), 1, _DECIDING))
+    # A row that the fit has followed leaves no residual, but is as uncertain as any.
+    variances = weights**2 * np.maximum(squares, np.median(squares) / _MEDIAN_SQUARE)
+    rows = np.argpartition(variances, -count, axis=1)[:, -count:]
+    held = np.take_along_axis(variances, rows, axis=1) / variances.sum(axis=1, keepdims=True)
+    decided = (held.sum(axis=1) > 0.5) & ~data.structure.dummies
+    return {"decided": decided, "deciding": np.unique(rows[decided][held[decided] > 0.05])}
+
+
+def _other_noise(comparisons: Comparisons) -> dict[str, Any]:
+    """Fit under the other belief about the noise, where there is a choice that may matter."""
+    data, choice = comparisons.data, comparisons.choice
+    assert isinstance(choice, PenalizedChoice)
+    is_white = choice.correlated and choice.smoothness.parameters.rho < 0.2
+    if choice.searched.scale is None or choice.memory or is_white or not data.varying.any():
+        return {}
+    noise, reweight = (
+        "independent" if choice.correlated else "correlated",
+        choice.weighting.scale,
+    )
+    wishes = Wishes(choice.df, choice.gls, reweight is not None, noise)
+    regression = PenalizedChoice.choose(data, wishes).regression(data)
+    paths, own = regression.estimate(data.y).paths, comparisons.declared.residuals
+    residuals = data.y - np.einsum("jt,jt->t", data.x, paths)
+    smaller, larger = sorted([residuals @ residuals, own @ own])
+    found = {"edf": regression.edf, "params": paths.mean(axis=1), "share": 1 - smaller / larger}
+    return {"other noise": found}
 
 
 def _thin(regression: KernelRegression) -> Mask:

@@ -131,8 +131,7 @@ class Comparisons:
     @cached_property
     def feedback(self) -> Feedback | None:
         """The lags of the response among the columns, if there are any that matter."""
-        feedback = Feedback.of(self.data) if len(self.data.y) <= _switches.CORRECTED else None
-        return feedback if feedback and feedback.lags else None
+        return Feedback.of(self.data) if len(self.data.y) <= _switches.CORRECTED else None
 
     @property
     def regenerates(self) -> bool:

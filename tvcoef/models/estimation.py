@@ -25,7 +25,7 @@ from tvcoef.selection.bandwidth import GCV, Trials, finer_pilot
 from tvcoef.selection.choice import Choice
 from tvcoef.selection.identification import automatic_method
 from tvcoef.selection.kernel import KernelChoice
-from tvcoef.selection.penalized import PenalizedChoice
+from tvcoef.selection.penalized import PenalizedChoice, Wishes
 from tvcoef.selection.smoothness import MOST_COSINES
 from tvcoef.smoothing.kernel.regression import Layout, Method
 from tvcoef.smoothing.kernels import KERNELS
@@ -35,7 +35,7 @@ from tvcoef.smoothing.observations import Observations
 _WIDEST_EXPECTED = 2.0
 _OWN_OPTIONS = {
     "kernel": ("bandwidth", "kernel", "method", "cov_type", "cov_kwds"),
-    "penalized": ("df", "gls"),
+    "penalized": ("df", "gls", "noise", "reweight"),
 }
 
 
@@ -51,6 +51,8 @@ class Options:
     cov_kwds: Any = None
     df: Any = None
     gls: bool = False
+    noise: str | None = None
+    reweight: bool = False
 
     def __post_init__(self) -> None:
         """Check what does not depend on the data."""
@@ -59,6 +61,9 @@ class Options:
         one_of("method", self.method, ("auto", "average", "profile"))
         one_of("cov_type", self.cov_type, COVARIANCES)
         flag("gls", self.gls)
+        flag("reweight", self.reweight)
+        if self.noise is not None:
+            one_of("noise", self.noise, ("correlated", "independent"), " or None")
         for smoother, names in _OWN_OPTIONS.items():
             for name in names if smoother != self.smoother else ():
                 if repr(getattr(self, name)) != repr(getattr(Options, name)):
@@ -67,13 +72,21 @@ class Options:
                         f"{self.smoother!r} takes {listing(_OWN_OPTIONS[self.smoother])}."
                     )
 
+    def wishes(self, sample: Sample, pooled: Mask | None = None) -> Wishes:
+        """Give the options of a penalised fit, for a sample's columns."""
+        return Wishes(
+            given_df(sample, self.df), bool(self.gls), self.reweight, self.noise, pooled
+        )
+
     def plain(self) -> dict[str, Any]:
         """Give the smoother's own options as plain values, with which to fit other rows."""
         if self.smoother != "kernel":
             df = float(self.df) if is_number(self.df) else self.df
             if isinstance(df, Mapping | pd.Series):
                 df = {term: float(value) for term, value in df.items()}
-            return {"smoother": self.smoother, "df": df, "gls": bool(self.gls)}
+            own = {name: getattr(self, name) for name in _OWN_OPTIONS[self.smoother]}
+            own = {name: value for name, value in own.items() if value}
+            return own | {"smoother": self.smoother, "df": df}
         widths = {
             k: v if k == "lags" else plain_duration(v) for k, v in (self.cov_kwds or {}).items()
         }
@@ -100,9 +113,7 @@ class Estimator:
         if options.smoother == "kernel":
             return _kernel_fit(sample, data, options)
         with explaining(sample):
-            choice = PenalizedChoice.choose(
-                data, given_df(sample, options.df), options.gls, pooled=self.pooled
-            )
+            choice = PenalizedChoice.choose(data, options.wishes(sample, self.pooled))
             return Analysis.of(data, choice, choice.regression(data))
 
     def at_choice(self, sample: Sample, choice: Choice) -> Analysis:

@@ -14,7 +14,7 @@ from tvcoef.data.time.timeline import where
 from tvcoef.exceptions import DataError, IdentificationError, TVCoefError
 from tvcoef.inference.analysis import Analysis, Fit
 from tvcoef.inference.families import Law, law_of
-from tvcoef.models.estimation import Estimator, Options, given_df
+from tvcoef.models.estimation import Estimator, Options
 from tvcoef.results.explaining import explaining
 from tvcoef.selection.choice import Choice
 from tvcoef.selection.penalized import PenalizedChoice
@@ -64,9 +64,11 @@ class FamilyEstimator(Estimator):
             raise TVCoefError(
                 "A GLM has only smoother='penalized': a window may hold no events."
             )
+        if options.reweight:
+            raise TVCoefError("A GLM takes its weights from its family. Drop reweight=.")
         self.constant(sample, slice(None))
         with explaining(sample):
-            chosen = self._problem(sample).choose(given_df(sample, options.df), options.gls)
+            chosen = self._problem(sample).choose(options.wishes(sample))
             return self._solved(sample, *chosen)
 
     def at_choice(self, sample: Sample, choice: Choice) -> Analysis:
@@ -90,7 +92,7 @@ class FamilyEstimator(Estimator):
 
     def _problem(self, sample: Sample, rows: slice = slice(None)) -> Problem:
         data = observations(sample, weighted=False).of_rows(rows)
-        data = data if self.law.link_name == "Identity" else data.without_lags()
+        data = data if self.law.link_name == "Identity" else data.linked()
         ones, extras = np.ones(sample.nobs), sample.extras
         offset, weights = (ones * offset_of(extras))[rows], (ones * weights_of(extras))[rows]
         return Problem(data, self.family, offset, weights)

@@ -128,6 +128,7 @@ class TVGLM(SeriesModel):
         smoother: str = "penalized",
         df: Mapping[str, float] | float | None = None,
         gls: bool = False,
+        noise: str | None = None,
     ) -> TVGLMResultsWrapper:
         """Estimate the paths and the constants by penalised quasi-likelihood.
 
@@ -135,14 +136,14 @@ class TVGLM(SeriesModel):
         ----------
         smoother : {"penalized"}
             The only smoother of a GLM.
-        df, gls
+        df, gls, noise
             As for `TVOLS.fit`.
 
         Returns
         -------
         TVGLMResults
         """
-        return self._fit(Options(smoother, df=df, gls=gls))
+        return self._fit(Options(smoother, df=df, gls=gls, noise=noise))
 
     def _attach(self, sample: Sample) -> None:
         self._estimator.check(sample)

@@ -92,6 +92,8 @@ def fit_by(
     offset: Any = None,
     exposure: Any = None,
     var_weights: Any = None,
+    noise: str | None = None,
+    reweight: bool = False,
 ) -> GroupResults:
     """Fit and test the same model in each group of a stacked panel.
 
@@ -110,7 +112,7 @@ def fit_by(
     n_jobs : int, optional
         The number of joblib workers; -1 for all cores. Any joblib backend can
         be used, such as Dask's.
-    bandwidth, kernel, method, cov_type, cov_kwds, smoother, df, gls
+    bandwidth, kernel, method, cov_type, cov_kwds, smoother, df, gls, noise, reweight
         As for `TVOLS.fit`. Each group's smoothness is chosen from its own data.
     draws, statistic
         As for `TVOLSResults.test_constancy`.
@@ -133,7 +135,9 @@ def fit_by(
     from joblib import Parallel, delayed
 
     smoother = smoother or ("kernel" if family is None else "penalized")
-    options = Options(smoother, bandwidth, kernel, method, cov_type, cov_kwds, df, gls)
+    options = Options(
+        smoother, bandwidth, kernel, method, cov_type, cov_kwds, df, gls, noise, reweight
+    )
     estimator = None if family is None else FamilyEstimator(family)
     if estimator is None and any(v is not None for v in (offset, exposure, var_weights)):
         raise TVCoefError(

@@ -132,6 +132,8 @@ class TVOLS(SeriesModel):
         smoother: str = "kernel",
         df: Mapping[str, float] | float | None = None,
         gls: bool = False,
+        noise: str | None = None,
+        reweight: bool = False,
     ) -> TVOLSResultsWrapper:
         """Estimate the paths and the constants. Inference waits until it is used.
 
@@ -160,7 +162,14 @@ class TVOLS(SeriesModel):
             ``{"Intercept": 98}``, or of all. The others are chosen from the data.
         gls : bool
             For ``"penalized"``: whiten by the error model. More precise, but right
-            only if the regressors never react to past errors.
+            only if the regressors never react to past errors. It implies `reweight`.
+        noise : {"correlated", "independent"}, optional
+            For ``"penalized"``: whether slow swings may be noise, or all belong to the
+            paths. By default they may, unless the response is lagged. Standard errors,
+            tests and bands allow for dependence either way.
+        reweight : bool
+            For ``"penalized"``: weigh rows by their local precision, and hold extreme ones
+            back. More precise, but it estimates the effect in calm times.
 
         Returns
         -------
@@ -168,7 +177,18 @@ class TVOLS(SeriesModel):
             The estimates, with tests, bands, predictions and plots.
         """
         return self._fit(
-            Options(smoother, bandwidth, kernel, method, cov_type, cov_kwds, df, gls)
+            Options(
+                smoother,
+                bandwidth,
+                kernel,
+                method,
+                cov_type,
+                cov_kwds,
+                df,
+                gls,
+                noise,
+                reweight,
+            )
         )
 
     @checked

@@ -152,6 +152,7 @@ class TVVAR:
         bandwidth: Any = "gcv",
         kernel: str = "epanechnikov",
         method: str = "auto",
+        reweight: bool = False,
     ) -> TVVARResults:
         """Fit each equation, and then the covariance of their innovations.
 
@@ -159,14 +160,14 @@ class TVVAR:
         ----------
         smoother : {"penalized", "kernel"}
             The penalised fit draws an equation's lags towards one degree of movement.
-        df, bandwidth, kernel, method
+        df, bandwidth, kernel, method, reweight
             As for `TVOLS.fit`, in every equation.
 
         Returns
         -------
         TVVARResults
         """
-        options = Options(smoother, bandwidth, kernel, method, df=df)
+        options = Options(smoother, bandwidth, kernel, method, df=df, reweight=reweight)
         equations = [own._fit(options) for own in track(self._equations, "Equations")]
         results = TVVARResults(self, equations, self._of, {})
         if results.largest_root.max() >= 1:

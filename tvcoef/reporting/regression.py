@@ -7,44 +7,46 @@ from tvcoef.reporting.tables import Table
 
 
 def coefficient_tables(columns: pd.DataFrame, tests: pd.DataFrame, alpha: float) -> list[Table]:
-    """Set out a row for each column, and the constancy `tests` of their terms."""
+    """Set out a row for each column, and the constancy `tests` of their terms.
+
+    `coef` is what is tested. If that is corrected for bias, the fit's `mean` is shown too.
+    """
     varying = columns["varying"]
+    if columns["coef"].equals(columns["mean"]):
+        columns = columns.drop(columns="mean")
     tables = [] if varying.all() else [_constants(columns[~varying], alpha)]
     return [*tables, _varying(columns[varying], tests) if varying.any() else _constancy(tests)]
 
 
 def _constants(columns: pd.DataFrame, alpha: float) -> Table:
-    header = ["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-    rows = []
-    for row in columns.itertuples():
-        test, ends = map(fixed, (row.z, row.pvalue)), map(number, (row.lower, row.upper))
-        rows.append([row.Index, number(row.coef), number(row.bse), *test, *ends])
+    fitted, rows = ["mean"] * ("mean" in columns), []
+    for name, row in columns.iterrows():
+        test = number(row["coef"]), number(row["bse"]), fixed(row["z"]), fixed(row["pvalue"])
+        rows.append([name, *test, *map(number, row[["lower", "upper", *fitted]])])
+    header = ["", "corrected" if fitted else "coef", "std err", "z", "P>|z|"]
+    header += [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", *["fitted"] * len(fitted)]
     return Table(header, rows, "Constant coefficients: is it zero?")
 
 
 def _varying(columns: pd.DataFrame, tests: pd.DataFrame) -> Table:
-    rows, has_edf = [], "edf" in columns
+    path = [name for name in ("mean", "min", "max") if name in columns]
+    rows, edf = [], ["edf"] * ("edf" in columns)
     for term, own in columns.groupby("term", sort=False):
         statistic, pvalue = tests.loc[term, ["statistic", "pvalue"]]
-        test: list[str] = [fixed(statistic, 2), fixed(pvalue)]
+        test: list[str] = [fixed(statistic, 2), fixed(pvalue) or "n/a"]
         if len(own) > 1:
-            rows.append([f"{term}, jointly", *[""] * (5 + has_edf), *test])
+            rows.append([f"{term}, jointly", *[""] * (3 + len(path) + len(edf)), *test])
             test = ["", ""]
-        for row in own.itertuples():
-            mean, error, low, high = (
-                number(v, 8) for v in (row.coef, row.bse, row.min, row.max)
-            )
-            edf = [fixed(row.edf, 1)] if has_edf else []
-            rows.append([row.Index, mean, error, fixed(row.pvalue), low, high, *edf, *test])
-    last = [*["edf"] * has_edf, "stat", "P(const)"]
-    header = ["", "average", "std err", "P>|z|", "min", "max", *last]
-    groups = [
-        ("", 1),
-        ("Is the average zero?", 3),
-        ("Range", 2),
-        ("Does it change?", len(last)),
-    ]
-    return Table(header, rows, "Varying coefficients", groups)
+        for name, row in own.iterrows():
+            average = number(row["coef"], 8), number(row["bse"], 8), fixed(row["pvalue"])
+            sizes = [number(value, 8) for value in row[path]] + [fixed(v, 1) for v in row[edf]]
+            rows.append([name, *average, *sizes, *test])
+    first, title = ("corrected", "Fitted path") if "mean" in path else ("average", "Range")
+    header = ["", first, "std err", "P>|z|", *path, *edf, "stat", "P(const)"]
+    groups = [("", 1), ("Is the average zero?", 3), (title, len(path))]
+    return Table(
+        header, rows, "Varying coefficients", [*groups, ("Does it change?", 2 + len(edf))]
+    )
 
 
 def _constancy(constancy: pd.DataFrame) -> Table:

@@ -1,8 +1,10 @@
 """The summaries of tests, selections and comparisons."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from tvcoef._options import checked, listing
@@ -13,6 +15,9 @@ from tvcoef.reporting.tables import Facts, Summary, Table
 _SHOWN_SUBSETS = 10
 _MARK = "†"
 _AVERAGE_NOTE = f"{_MARK} marks the time average of a coefficient that varies."
+_CORRECTED_NOTE = (
+    "Estimates are corrected for the bias of regressors that react to past errors."
+)
 _AFTER_SELECTION = "P-values from a model that was selected on the same data are optimistic."
 
 
@@ -174,9 +179,10 @@ def summary_col(
 
     given = list(results) if isinstance(results, list | tuple) else [results]
     fits = [own for fit in given for own in getattr(fit, "equations", {"": fit}).values()]
+    tested = [_as_tested(fit) for fit in fits]
     counts = {"No. Observations": lambda fit: f"{fit.nobs:.0f}"}
     frame: pd.DataFrame = summary2.summary_col(
-        fits, float_format, model_names, stars, counts, regressor_order, drop_omitted
+        tested, float_format, model_names, stars, counts, regressor_order, drop_omitted
     ).tables[0]
     rows = []
     for name, *cells in frame.itertuples():
@@ -184,4 +190,15 @@ def summary_col(
         rows.append([str(name), *(Number(c + m) for c, m in zip(cells, marks, strict=True))])
     notes = ["Standard errors in parentheses." + " * p<.1, ** p<.05, *** p<.01." * stars]
     notes += [_AVERAGE_NOTE] * any(averages_row(fits))
+    notes += [_CORRECTED_NOTE] * any(a is not b for a, b in zip(fits, tested, strict=True))
     return Summary("", [Table(["", *map(str, frame.columns)], rows)], notes)
+
+
+def _as_tested(fit: Any) -> Any:
+    """Give results whose `params` are what their standard errors and stars are about."""
+    twin = getattr(fit, "_unbiased", None)
+    if twin is None or np.array_equal(twin.params, fit.params):
+        return fit
+    shown = copy(fit._results)
+    shown._cache, shown.params = {"pvalues": np.asarray(fit.pvalues)}, twin.params
+    return type(fit)(shown)

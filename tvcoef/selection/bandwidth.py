@@ -12,7 +12,6 @@ from tvcoef.dependence.error_model import ErrorModel
 from tvcoef.dependence.errors import Independent
 from tvcoef.dependence.feedback import Feedback
 from tvcoef.dependence.volatility import rule_bandwidth
-from tvcoef.selection.cycles import is_cyclical
 from tvcoef.selection.identification import (
     inflation,
     is_identified,
@@ -58,18 +57,14 @@ class Trials:
 
 
 def finer_pilot(layout: Layout, data: Observations) -> PartialRegression | None:
-    """Give the penalised fit, if it finds a cycle that the usual pilot cannot follow.
+    """Give the penalised fit, if it finds movement that the usual pilot cannot follow.
 
-    A season left in the residuals would pass for autocorrelation. Any other fast
-    movement may be just that, and is left to the error model.
+    A season left in the residuals would pass for autocorrelation.
     """
     if not data.varying.any():
         return None
-    finer, pilot = PenalizedChoice.choose(data).regression(data), pilot_bandwidth(layout)
-    if _FINER * finer.bandwidth >= pilot:
-        return None
-    fast = finer.estimate(data.y).paths[pilot * finer.edf > _FINER]
-    return finer if any(is_cyclical(path, data.times) for path in fast) else None
+    finer = PenalizedChoice.choose(data).regression(data)
+    return finer if _FINER * finer.bandwidth < pilot_bandwidth(layout) else None
 
 
 @dataclass(frozen=True)
@@ -99,7 +94,7 @@ class GCV:
         """Designs and errors drawn from the constant fit, if the response comes back."""
         feedback, data = Feedback.of(self.data), self.data
         count = min(_REGENERATED_VALUES // len(data.y), 100)
-        if not feedback.lags or count < 2:
+        if feedback is None or count < 2:
             return None
         constant = self.layout.with_varying(np.zeros_like(data.varying)).at(LARGEST)
         paths, residuals = constant.estimate(data.y).paths, constant.residuals(data.y[None])

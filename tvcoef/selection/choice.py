@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-from tvcoef._typing import Mask
+from tvcoef._typing import Array, Mask
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.partial import PartialRegression
 
@@ -32,6 +32,11 @@ class Choice(ABC):
     @abstractmethod
     def rescaled(self, factor: float) -> "Choice":
         """Smooth over `factor` times as long a time."""
+
+    @property
+    def row_scale(self) -> Array | float:
+        """What the fit divides each row by."""
+        return 1.0
 
     def tested(self, data: Observations) -> Mask:
         """Mark the columns that vary in the fit from which tests start."""

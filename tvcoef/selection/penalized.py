@@ -1,6 +1,7 @@
 """The settled tuning of a penalised fit."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +12,27 @@ from tvcoef.dependence.recognising import lag_memory
 from tvcoef.dependence.weighting import ErrorWeighting, restrained
 from tvcoef.exceptions import TVCoefError
 from tvcoef.selection.choice import Choice
-from tvcoef.selection.smoothness import Smoothness, SmoothnessSearch, local_weighting
+from tvcoef.selection.noise import local_scale, with_echo, with_season
+from tvcoef.selection.smoothness import Smoothness, SmoothnessSearch
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.penalized.regression import PenalizedRegression, Prior
 
 _NO_PRIOR = Prior(np.empty(0, dtype=np.intp), np.empty(0), np.empty(0), np.empty((0, 0)))
+
+
+class Wishes(NamedTuple):
+    """What is asked of a penalised fit. `df` is NaN for each column that the data settle.
+
+    `pooled` columns are believed to move about as much as each other. A GLM's data are
+    `working` ones, whose weights already follow their variance.
+    """
+
+    df: Array | None = None
+    gls: bool = False
+    reweight: bool = False
+    noise: str | None = None
+    pooled: Mask | None = None
+    working: bool = False
 
 
 @dataclass(frozen=True)
@@ -23,7 +40,8 @@ class PenalizedChoice(Choice):
     """A prior for the paths and a weighting of the rows, with what they came from.
 
     `df` is NaN for each column whose smoothness the data chose. The likelihood saw
-    the rows through `searched`, and had AR(1) errors unless lags have a `memory`.
+    the rows through `searched`, with errors that were `correlated` or not. Lags
+    of the response remember for `memory` rows.
     """
 
     name = "penalized"
@@ -39,39 +57,50 @@ class PenalizedChoice(Choice):
     gls: bool
     pooled: Mask
 
+    correlated: bool
+
     @classmethod
     def choose(
-        cls,
-        data: Observations,
-        df: Array | None = None,
-        gls: bool = False,
-        *,
-        rescale: bool = True,
-        pooled: Mask | None = None,
-        start: Smoothness | None = None,
+        cls, data: Observations, wishes: Wishes | None = None, start: Smoothness | None = None
     ) -> "PenalizedChoice":
-        """Fit twice, the second time with weights from the local variance, if `rescale`."""
-        varying, plain = data.varying, ErrorWeighting()
-        df = np.full(len(varying), np.nan) if df is None else df
-        pooled = np.zeros_like(varying) if pooled is None else pooled
+        """Choose the smoothness under weights and filters that the fit itself need not have."""
+        varying, plain, wishes = data.varying, ErrorWeighting(), wishes or Wishes()
+        df = np.full(len(varying), np.nan) if wishes.df is None else wishes.df
+        pooled = np.zeros_like(varying) if wishes.pooled is None else wishes.pooled
         # Beside a lagged response, autocorrelated errors and the lag would trade places.
         memory = lag_memory(data, pooled)
+        correlated = wishes.noise == "correlated" if wishes.noise else not memory
         start = start or Smoothness.smooth(int(varying.sum()), len(data.y), memory)
-        choice = cls(_NO_PRIOR, plain, start, plain, memory, varying, df, gls, pooled)
+        choice = cls(
+            _NO_PRIOR, plain, start, plain, memory, varying, df, wishes.gls, pooled, correlated
+        )
         if varying.any():
-            rescale &= bool(np.isnan(df[varying]).any())
-            first = (
-                ErrorWeighting(restrained(np.ones(len(data.y)), data, data.rest))
-                if rescale
-                else plain
+            is_open = bool(np.isnan(df[varying]).any())
+            choice = choice._held(data)._explored(
+                data, (is_open or wishes.reweight) and not wishes.working
             )
-            choice = replace(choice._held(data), searched=first)
-            found, residuals = choice._search(data).explore(choice.smoothness)
-            searched = local_weighting(data, residuals, rescale, not memory)
-            weighting = ErrorWeighting(searched.scale)
-            choice = replace(choice, smoothness=found, searched=searched, weighting=weighting)
+            if wishes.reweight or wishes.gls:
+                choice = replace(choice, weighting=ErrorWeighting(choice.searched.scale))
             choice = choice._settled(data)
-        return choice._whitened(data) if gls else choice
+        elif wishes.reweight:
+            choice = replace(choice, weighting=ErrorWeighting(local_scale(data, data.rest)))
+        return choice._whitened(data) if wishes.gls else choice
+
+    def _explored(self, data: Observations, rescale: bool) -> "PenalizedChoice":
+        """Find the likeliest peak, and from its residuals what the noise is like."""
+        first = restrained(np.ones(len(data.y)), data, data.rest) if rescale else None
+        search = replace(self, searched=ErrorWeighting(first))._search(data)
+        peak = search.explore(self.smoothness)
+        searched = ErrorWeighting(local_scale(data, peak.residuals) if rescale else None)
+        if rescale and (peak.smoothness.sizes > self.smoothness.sizes).any():
+            # Cosines that only followed a burst of variance do not pay under these weights.
+            peak = replace(self, searched=searched)._search(data).explore(self.smoothness)
+        found = peak.smoothness
+        if self.correlated:
+            searched = with_season(searched, data, peak.residuals)
+        if self.correlated and rescale:
+            searched, found = with_echo(searched, search, peak)
+        return replace(self, smoothness=found, searched=searched)
 
     def regression(self, data: Observations) -> PenalizedRegression:
         """Set up the estimator of the declared model."""
@@ -96,9 +125,14 @@ class PenalizedChoice(Choice):
         was_centred = data.intercept in np.flatnonzero(self.varying[kept])
         is_centred = data.intercept is not None and varying[data.intercept]
         if varying.any() and ((known < 0).any() or was_centred != is_centred):
-            found = other._search(data).explore(other.smoothness)[0]
+            found = other._search(data).explore(other.smoothness).smoothness
             return replace(other, smoothness=found)._settled(data).regression(data)
         return replace(other, prior=self.prior.of_columns(known)).regression(data)
+
+    @property
+    def row_scale(self) -> Array | float:
+        """What the fit divides each row by."""
+        return 1.0 if self.weighting.scale is None else self.weighting.scale
 
     def can_vary(self, data: Observations, varying: Mask) -> bool:
         """Tell whether the columns are within the limit; the penalty identifies any path."""
@@ -110,7 +144,7 @@ class PenalizedChoice(Choice):
 
     def _search(self, data: Observations) -> SmoothnessSearch:
         held, pooled = ~np.isnan(self.df[data.varying]), self.pooled[data.varying]
-        return SmoothnessSearch(data, self.searched, not self.memory, held, pooled)
+        return SmoothnessSearch(data, self.searched, self.correlated, held, pooled)
 
     def _settled(self, data: Observations) -> "PenalizedChoice":
         found, prior = self._search(data).settle(self.smoothness, self.weighting)

@@ -3,15 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.fft import dct
 
 from tvcoef._typing import Array, Indices, Mask
-from tvcoef.dependence.autoregression import Autoregression
-from tvcoef.dependence.volatility import Volatility
-from tvcoef.dependence.weighting import ErrorWeighting, restrained
+from tvcoef.dependence.autoregression import recursion
+from tvcoef.dependence.weighting import ErrorWeighting
 from tvcoef.selection.likelihood import Belief, Likelihood, Parameters, Point, log_variances
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.penalized.cosines import Cosines, phases
@@ -71,6 +70,14 @@ class Smoothness:
         return other.with_paths(places >= 0, self.sizes[old], log_tau[old], log_knee[old])
 
 
+class Peak(NamedTuple):
+    """The likeliest smoothness, with the baseline's part of its fit and the residuals."""
+
+    smoothness: Smoothness
+    baseline: Array
+    residuals: Array
+
+
 class SmoothnessSearch:
     """Maximises the likelihood of one response, under one weighting of its rows.
 
@@ -101,6 +108,8 @@ class SmoothnessSearch:
             fixed = whitener(both)[self.count :] @ both
         self.columns = np.vstack([varying, fixed, rest / self.unit])
         self.phase = phases(data.times)
+        #: The most persistent column, whose path competes with the noise.
+        self.baseline = int(np.einsum("jt,jt->j", varying[:, 1:], varying[:, :-1]).argmax())
 
     def likelihood(self, start: Smoothness) -> Likelihood:
         """Set the likelihood up for some numbers of cosines."""
@@ -117,38 +126,41 @@ class SmoothnessSearch:
         """Give the design, with the constant columns and the response last."""
         padded = np.append(sizes, np.zeros(len(self.columns) - self.count, dtype=np.intp))
         phase, count = self.phase, _TIMES_PER_COSINE * max(sizes.max(), _FIRST_COSINES)
-        if self.nobs > 6 * count:
+        if rounded := self.nobs > 6 * count:
             phase = (np.floor(phase * count) + 0.5) / count
-        return Cosines(self.columns, phase, padded)
+        return Cosines(self.columns, phase, padded, rounded=rounded)
 
-    def residuals(self, sizes: Indices, point: Point) -> Array:
-        """Give the residuals at a point, in units of `unit`."""
-        return -self.design(sizes).combine(np.append(point.coefficients, -1)[None])[0]
-
-    def explore(self, start: Smoothness) -> tuple[Smoothness, Array]:
-        """Find the highest peak and its residuals, adding cosines while they help."""
-        best, likelihood = start, self.likelihood(start)
-        point = likelihood.maximise(start.parameters, precise=False)
+    def explore(self, start: Smoothness) -> Peak:
+        """Find the highest peak, adding cosines while they pay."""
+        best, point = start, self.likelihood(start).maximise(start.parameters, precise=False)
         while True:
-            best = replace(best, parameters=point.at)
-            residuals = self.residuals(best.sizes, point)
+            peak = self.peak(best, point)
+            best = peak.smoothness
             # Longer paths go first, as what a short one misses can look like another's cycle.
-            for wider in chain(
-                self._longer(best, point), self._towards_cycles(best, residuals)
-            ):
+            # A cycle has passed a test already; other roughness pays BIC's price.
+            longer = ((wider, np.log(self.nobs)) for wider in self._longer(best, point))
+            cycles = ((wider, 1) for wider in self.towards_cycles(peak))
+            for wider, price in chain(longer, cycles):
                 if wider.sizes.sum() <= MOST_IN_ALL:
                     tried = self.likelihood(wider).maximise(wider.parameters, precise=False)
-                    if tried.value < point.value - 1:
+                    if tried.value < point.value - price:
                         best, point = wider, tried
                         break
             else:
-                return best, residuals
+                return peak
 
-    def _towards_cycles(self, known: Smoothness, residuals: Array) -> Iterator[Smoothness]:
+    def peak(self, start: Smoothness, point: Point) -> Peak:
+        """Give what a point that was reached from `start` fits."""
+        design, coefficients = self.design(start.sizes), np.append(point.coefficients, -1)
+        parts = np.array([coefficients * (design.column == self.baseline), -coefficients])
+        return Peak(replace(start, parameters=point.at), *design.combine(parts))
+
+    def towards_cycles(self, peak: Peak) -> Iterator[Smoothness]:
         """Yield a rough start for each path whose scores hold a cycle, strongest first.
 
         From a smooth start, a season is taken for autocorrelation and stays so.
         """
+        known, _, residuals = peak
         most, rho = most_cosines(self.nobs), known.parameters.rho
         white = self.weighting.whiten(np.vstack([self.columns[: self.count], residuals]))
         white = white[:, 1:] - rho * white[:, :-1]
@@ -199,12 +211,10 @@ class SmoothnessSearch:
         The noisier its scores are than the innovations, the more it must be shrunk.
         """
         x = self.columns[: self.count]
-        loadings, scale = fitted.weigh(x), self.weighting.scale
+        loadings = fitted.weigh(x)
         information = np.einsum("jt,jt->j", loadings, x)
-        loadings = loadings if scale is None else loadings * scale
-        first = Autoregression(self.data.times, np.ones((1, 1)), np.array([rho]))
-        for dynamics in filter(None, (self.weighting.dynamics, first)):
-            loadings = dynamics.colour(loadings, transposed=True)
+        loadings = self.weighting.colour_transposed(loadings)
+        loadings = recursion([1], [rho], loadings[:, ::-1])
         return np.einsum("jt,jt->j", loadings, loadings) / information
 
 
@@ -221,24 +231,3 @@ def _belief(count: int, pooled: Mask) -> Belief:
         precision[:count, :count] -= np.outer(pooled, pooled) / pooled.sum()
         push[pooled] /= pooled.sum()
     return Belief(mean, precision, np.r_[-2 * push, np.zeros(count + 1)])
-
-
-def local_weighting(
-    data: Observations, residuals: Array, rescale: bool, seasonal: bool
-) -> ErrorWeighting:
-    """Give weights from the local variance, and a filter for errors with a season."""
-    scale = Volatility(data.times).scale(residuals) if rescale else None
-    if scale is not None:
-        scale, residuals = restrained(scale, data, residuals), residuals / scale
-    for season in data.seasons if seasonal else ():
-        past, present = residuals[:-1], residuals[1:]
-        white = present - present @ past / (residuals @ residuals) * past
-        slope = (
-            white[season:] @ white[:-season] / (white @ white) if 4 * season < len(white) else 0
-        )
-        if slope > 3 / np.sqrt(len(white)):
-            shapes = np.eye(season)[[0, -1]]
-            return ErrorWeighting(
-                scale, Autoregression(data.times, shapes, np.array([0, slope]))
-            )
-    return ErrorWeighting(scale)

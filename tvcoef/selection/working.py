@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tvcoef._typing import Array, Mask
-from tvcoef.selection.penalized import PenalizedChoice
+from tvcoef.selection.penalized import PenalizedChoice, Wishes
 from tvcoef.smoothing.observations import Observations
 
 _TUNING_ROUNDS, _MOST_STEPS = 8, 100
@@ -79,13 +79,13 @@ class Problem:
                 raise SeparationError(sizes > 0.01 * sizes.max())
         return coefficients
 
-    def choose(self, df: Array, gls: bool) -> tuple[PenalizedChoice, Array]:
+    def choose(self, wishes: Wishes) -> tuple[PenalizedChoice, Array]:
         """Choose the smoothness on the working response, until the two agree (PQL)."""
         linear, choice = self.linear(self.constant()[:, None]), None
         for _ in range(_TUNING_ROUNDS):
             data = self.working(linear)
             start = None if choice is None else choice.smoothness
-            choice = PenalizedChoice.choose(data, df, gls, rescale=False, start=start)
+            choice = PenalizedChoice.choose(data, wishes._replace(working=True), start)
             paths = choice.regression(data).estimate(data.y).paths
             before, linear = linear, self._towards(linear, self.linear(paths))
             if _change(before, linear) < _TUNED:

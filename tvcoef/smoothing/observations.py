@@ -42,9 +42,9 @@ class Observations:
         others = np.arange(len(self.x)) != self.intercept
         return self.varying & others & ~self.structure.dummies
 
-    def without_lags(self) -> "Observations":
-        """Forget the lags, where `y` is not the series that they are lags of."""
-        return replace(self, declare=lambda: replace(self.structure, lags=(), levels=()))
+    def linked(self) -> "Observations":
+        """Say that `y` is not on the scale of the series that the lags are lags of."""
+        return replace(self, declare=lambda: replace(self.structure, is_linear=False))
 
     def weighted(self, weights: Array) -> "Observations":
         """Scale the rows so that plain least squares on them is weighted least squares.

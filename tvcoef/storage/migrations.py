@@ -53,7 +53,8 @@ def _from_2(state: dict[str, Any]) -> dict[str, Any]:
     """Format 2 packed the parameters of a penalised fit into one vector."""
     for part in state["equations"][1] if "equations" in state else [state]:
         if "fit" in part and part["fit"][1]["smoother"][0] == "penalized":
-            smoothness = part["fit"][1]["smoother"][1]["smoothness"][1]
+            choice = part["fit"][1]["smoother"][1]
+            smoothness, choice["correlated"] = choice["smoothness"][1], not choice["memory"]
             theta = smoothness.pop("theta")
             log_tau, log_knee = np.split(theta[:-1], 2)
             named = {"log_tau": log_tau, "log_knee": log_knee, "rho": float(theta[-1])}

@@ -74,12 +74,13 @@ RECORDS = {
     "covariance tuning": _record(Tuning, "lags design_bandwidth long_run_bandwidth"),
     "kernel": _record(KernelChoice, "bandwidth chosen_by search kernel method cov_type tuning"),
     "autoregression": _record(Autoregression, "times shapes coefficients"),
-    "weighting": _record(ErrorWeighting, "scale dynamics first"),
+    "weighting": _record(ErrorWeighting, "scale dynamics first echo"),
     "prior": _record(Prior, "sizes penalty deviation doubt"),
     "smoothness": _record(Smoothness, "sizes parameters"),
     "parameters": _record(Parameters, "log_tau log_knee rho"),
     "penalized": _record(
-        PenalizedChoice, "prior weighting smoothness searched memory varying df gls pooled"
+        PenalizedChoice,
+        "prior weighting smoothness searched memory varying df gls pooled correlated",
     ),
     "fit": _record(Fit, "smoother=choice paths slopes options facts"),
     "goodness": _record(Goodness, "ssr tss trace"),

@@ -22,13 +22,8 @@ def check_times(timeline: Timeline, lost: Mask) -> None:
     positions, times, source = timeline.positions, timeline.times, timeline.source
     steps = np.diff(positions)
     gaps = np.flatnonzero(steps > 1.5 * timeline.step) if timeline.step else np.empty(0, int)
-    if (stray := _strays(positions, bool(timeline.step))).any():
-        rest = written(times[~stray][[0, -1]])
-        message = (
-            f"Some times in {source} lie far from the others, which run from {rest[0]} to "
-            f"{rest[1]}: {listing(written(times[stray]), 4)}. They stretch the span of the "
-            "fit. Correct them, or drop those rows."
-        )
+    if stray := stray_times(timeline):
+        message = stray
     elif lost.sum() > max(_TOLERATED * len(positions), 3):
         message = (
             f"The times from {source} have {counted(len(gaps), 'gap')}, which lags do not "
@@ -42,6 +37,19 @@ def check_times(timeline: Timeline, lost: Mask) -> None:
     else:
         return
     warn(TVCoefWarning(message))
+
+
+def stray_times(timeline: Timeline) -> str:
+    """Tell of any few times that lie far from the rest."""
+    times, stray = timeline.times, _strays(timeline.positions, bool(timeline.step))
+    if not stray.any():
+        return ""
+    rest = written(times[~stray][[0, -1]])
+    return (
+        f"Some times in {timeline.source} lie far from the others, which run from {rest[0]} to "
+        f"{rest[1]}: {listing(written(times[stray]), 4)}. They stretch the span of the "
+        "fit. Correct them, or drop those rows."
+    )
 
 
 def _recurs(values: Any) -> bool:

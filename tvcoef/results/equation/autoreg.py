@@ -147,8 +147,11 @@ class TVAutoRegResults(TVOLSResults):
             lags[:, lag - 1] = self._analysis.fit.paths[column, grid.rows]
         return grid.interpolate(largest_root(lags), t)
 
+    def _facts(self) -> dict[str, tuple[str, str]]:
+        return {"Roots": ("Roots", f"up to {self._roots.max():.3f}; under 1 is stable")}
+
     def _notes(self) -> list[str]:
-        return [stability(self.largest_root)]
+        return [stability(self.largest_root)] if self._roots.max() >= 1 else []
 
 
 def stability(roots: pd.Series) -> str:

@@ -45,7 +45,9 @@ def _of_kernel(getter: Callable[[Any], T]) -> Callable[[Any], T]:
 
 def _corrected(test: Callable[..., T]) -> Callable[..., T]:
     """Make a test of statsmodels', with its signature and help, allow for the bias."""
-    return wraps(test)(lambda self, *args, **kwargs: test(self._unbiased, *args, **kwargs))
+    own = wraps(test)(lambda self, *args, **kwargs: test(self._unbiased, *args, **kwargs))
+    own.__doc__ = f"Test the estimates, corrected for bias as in `pvalues`.\n{test.__doc__}"
+    return own
 
 
 class EquationResults(LikelihoodModelResults):
@@ -141,6 +143,17 @@ class EquationResults(LikelihoodModelResults):
         return None if fitted is None else self._sample.y - fitted
 
     @property
+    def weights(self) -> Array | None:
+        """What each row counted for: any given weights, times those of ``reweight=True``.
+
+        A GLM's are its working weights.
+        """
+        if not self._sample.has_data:
+            return None
+        given, scale = self._analysis.data.weights, self._analysis.choice.row_scale
+        return np.ones(self.nobs) * (1 if given is None else given) / scale**2
+
+    @property
     def ssr(self) -> float:
         """The sum of squared residuals."""
         return self._analysis.goodness.ssr
@@ -191,7 +204,7 @@ class EquationResults(LikelihoodModelResults):
 
     @property
     def tvalues(self) -> Array:
-        """The z values of `params`, less any bias from a lagged response."""
+        """The z values of `params`, less any bias from regressors that react to errors."""
         return self._unbiased.params / self.bse
 
     def wald_test_terms(
@@ -214,7 +227,7 @@ class EquationResults(LikelihoodModelResults):
     def conf_int(self, alpha: float = 0.05) -> Array:
         """Give confidence intervals for `params`.
 
-        With a lagged response they are centred on an estimate corrected for bias.
+        Where a regressor reacts to past errors, they are centred on a corrected estimate.
 
         Parameters
         ----------
@@ -363,7 +376,7 @@ class EquationResults(LikelihoodModelResults):
         return twin
 
     def _facts(self) -> dict[str, tuple[str, str]]:
-        """Give the facts of the summary that this kind of model replaces, by their labels."""
+        """Give the facts of the summary that this kind of model adds, or replaces by label."""
         return {}
 
     def _notes(self) -> list[str]:

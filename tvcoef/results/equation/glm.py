@@ -161,13 +161,11 @@ class TVGLMResults(EquationResults):
             "Covariance Type": ("Link Function", type(self.family.link).__name__),
             "R-squared": ("Deviance", number(self.deviance, 12, 1)),
             "VIC": ("Dispersion", fixed(self.scale)),
+            "Scale": ("Scale", "of the link; inference allows for overdispersion"),
         }
 
     def _notes(self) -> list[str]:
-        scale = (
-            "Coefficients are on the scale of the link. Inference allows for overdispersion."
-        )
-        return [scale] if self.converged else [NOT_CONVERGED, scale]
+        return [] if self.converged else [NOT_CONVERGED]
 
 
 class TVGLMResultsWrapper(TVOLSResultsWrapper):

@@ -14,12 +14,12 @@ class TVOLSResultsWrapper(LikelihoodResultsWrapper):
 
     _wrap_attrs: ClassVar = {
         **dict.fromkeys(("params", "bse", "tvalues", "pvalues"), "columns"),
-        **dict.fromkeys(("resid", "fittedvalues"), "rows"),
+        **dict.fromkeys(("resid", "fittedvalues", "weights"), "rows"),
     }
 
     def __getattribute__(self, name: str) -> Any:
         """Give None for the rows of a fit whose data were removed."""
-        if name.startswith(("resid", "fittedvalues")) and not self._sample.has_data:
+        if name.startswith(("resid", "fittedvalues", "weights")) and not self._sample.has_data:
             return None
         return super().__getattribute__(name)
 

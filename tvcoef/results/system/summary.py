@@ -41,6 +41,8 @@ def summarise(whole: Whole, equations: Mapping[str, Any], draws: int, rng: Seed)
     long.append(
         ("Covariance", f"moving, {span.reach(width)}" if width < np.inf else "constant")
     )
+    long.append(("Roots", f"up to {system.roots.max():.3f}; under 1 is stable"))
+    long.append(("P(const)", "score test"))
     tests = [
         [fixed(statistic, 2), fixed(p)] for statistic, p in summary_tests(system, draws, rng)
     ]
@@ -53,7 +55,7 @@ def summarise(whole: Whole, equations: Mapping[str, Any], draws: int, rng: Seed)
     groups = [("", 3), ("Shocks' std dev", 2), ("Does it change?", 2)]
     rows.append(["All equations", *[""] * 4, *tests[-1]])
     tables = [Facts(short, long), Table(header, rows, "", groups)]
-    notes = ["A small P(const) is evidence that coefficients change over time (score test)."]
+    notes = []
     if len(equations) <= _MOST_SERIES and len(sample.names) <= _MOST_REGRESSORS:
         tables.append(_coefficients(sample.names, system, equations))
         notes += ["† marks the time average of a coefficient that varies."] * bool(
@@ -61,7 +63,8 @@ def summarise(whole: Whole, equations: Mapping[str, Any], draws: int, rng: Seed)
         )
     else:
         notes.append("For the coefficients, see params, or the summary of each of equations.")
-    notes.append(stability(pd.Series(system.roots, whole.times)))
+    if system.roots.max() >= 1:
+        notes.append(stability(pd.Series(system.roots, whole.times)))
     return Summary("Time-Varying Vector Autoregression Results", tables, notes)
 
 

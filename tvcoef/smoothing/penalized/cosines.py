@@ -5,7 +5,7 @@ cosines, so its Gram matrix needs only cosine sums of each product of columns.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebvander
@@ -19,7 +19,7 @@ Filter = Callable[[Array], Array]
 
 #: Cosines are flat at their ends. This share of the span either side frees the paths' ends.
 MARGIN = 0.15
-_WRITTEN_VALUES = 1_000_000
+_WRITTEN_VALUES, _REMEMBERED_VALUES = 1_000_000, 100_000
 #: A filter commutes with a cosine whose half cycle holds this many rows.
 _SLOW_ROWS = 25
 
@@ -40,17 +40,31 @@ def waves(phase: Array, highest: int) -> Array:
     return chebvander(np.cos(np.pi * phase), highest).T
 
 
+@lru_cache(maxsize=16)
+def _remembered(phase: bytes, highest: int) -> Array:
+    """Give the waves of rounded phases, which a search asks for again and again."""
+    return waves(np.frombuffer(phase), highest)
+
+
 class Cosines:
-    """Each row j of `x`, times the cosines from 0 to ``sizes[j]``."""
+    """Each row j of `x`, times the cosines from 0 to ``sizes[j]``.
+
+    If the phases are `rounded`, sums over the few that differ beat writing the rows out.
+    """
 
     def __init__(
-        self, x: Array, phase: Array, sizes: Indices, written: Array | None = None
+        self,
+        x: Array,
+        phase: Array,
+        sizes: Indices,
+        written: Array | None = None,
+        rounded: bool = False,
     ) -> None:
         self.x, self.phase, self.sizes, self.highest = x, phase, sizes, int(sizes.max())
         self.column = np.repeat(np.arange(len(x)), sizes + 1)
         self.order = np.concatenate([np.arange(size + 1) for size in sizes])
-        self.written = written
-        is_small = len(self.order) * len(phase) <= _WRITTEN_VALUES
+        self.written, self.rounded = written, rounded
+        is_small = not rounded and len(self.order) * len(phase) <= _WRITTEN_VALUES
         if written is None and (is_small or _SLOW_ROWS * self.highest > len(phase)):
             self.written = self.rows(slice(None))
 
@@ -65,7 +79,7 @@ class Cosines:
     def filtered(self, apply: Filter) -> "Cosines":
         """Filter the design; in a long one, the columns alone."""
         written = None if self.written is None else apply(self.written)
-        return Cosines(apply(self.x), self.phase, self.sizes, written)
+        return Cosines(apply(self.x), self.phase, self.sizes, written, self.rounded)
 
     @cached_property
     def gram(self) -> Array:
@@ -126,7 +140,9 @@ class Cosines:
             starts = run_edges(phase)[:-1]
             if len(starts) < len(phase):
                 values, phase = np.add.reduceat(values, starts, axis=1), phase[starts]
-            total = total + values @ waves(phase, highest).T
+            is_few = self.rounded and len(phase) * highest <= _REMEMBERED_VALUES
+            own = _remembered(phase.tobytes(), highest) if is_few else waves(phase, highest)
+            total = total + values @ own.T
         return np.asarray(total)
 
 

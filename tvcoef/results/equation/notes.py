@@ -1,0 +1,104 @@
+"""The notes of a summary: each is something that the reader should act on."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from tvcoef._options import listing
+from tvcoef._typing import Mask
+from tvcoef.data.time.doubts import stray_times
+from tvcoef.data.time.timeline import written
+from tvcoef.reporting.escaping import number
+from tvcoef.results.labelled import Labelled
+from tvcoef.selection.kernel import KernelChoice
+from tvcoef.selection.penalized import PenalizedChoice
+
+
+def marked(fit: Labelled, names: list[str], caution: str) -> str:
+    """Name the columns to which a caution applies."""
+    return listing(names[j] for j in np.flatnonzero(fit.analysis.cautions.get(caution, ())))
+
+
+def find_notes(
+    fit: Labelled, pvalues: pd.Series, alpha: float, names: list[str]
+) -> Iterator[str]:
+    """Give the notes, from the p-values of the terms' constancy and the columns' names."""
+    sample, analysis, choice = fit.sample, fit.analysis, fit.analysis.choice
+    if stray := stray_times(sample.source.timeline):
+        yield stray
+    constant = pvalues[[term.name for term in sample.formula.terms if not term.varying]]
+    if failing := [f"{term} (p = {p:.3f})" for term, p in constant.items() if p <= alpha]:
+        yield (
+            f"Declared constant, but failing the constancy test: {listing(failing, 30)}. "
+            "Such a term may belong in tv(); as a constant, its interval may be too narrow."
+        )
+    if isinstance(choice, KernelChoice) and choice.search and choice.search.edge == "smallest":
+        yield (
+            "GCV chose the smallest bandwidth, at the edge of its range. The paths may be "
+            "following breaks, seasons or persistent errors: see plot_diagnostics()."
+        )
+    if analysis.looks_integrated:
+        yield (
+            "The errors may be near a unit root: with what the fit has absorbed, their "
+            f"autoregressive coefficients sum to {analysis.persistence:.2f}. P-values and "
+            "bands cannot be trusted. Add a lag of the response, or try differences."
+        )
+    if isinstance(choice, PenalizedChoice) and "other noise" in analysis.cautions:
+        changes = (pvalues[list(sample.coding.terms)] <= alpha).to_numpy()
+        yield from _other_story(fit, choice.correlated, changes, names)
+    if decided := marked(fit, names, "decided"):
+        dates = listing(written(sample.span.times[analysis.cautions["deciding"]]))
+        yield (
+            f"A few rows decide the estimates of {decided}: {dates}. If they are errors, drop "
+            "them. For the effect in calm times, fit with smoother='penalized', reweight=True."
+            if fit.law is None
+            else f"A few rows decide the estimates of {decided}: {dates}. Check them."
+        )
+    if reacting := marked(fit, names, "reacting"):
+        yield (
+            f"The estimates of {reacting} are biased, mostly towards less persistence, and are "
+            "not corrected: they follow the past of the response, whose level the paths also "
+            "follow. See how they move in sensitivity()."
+        )
+    if origin := marked(fit, names, "origin"):
+        yield (
+            f"The path of {origin} depends on where its regressor's zero lies, as the "
+            "intercept is fixed and the path must stand in for any change of level. Unless "
+            "that zero is natural, let the intercept vary too: tv(1, ...)."
+        )
+    if marked(fit, names, "pattern"):
+        yield (
+            "The residuals follow a fixed pattern of the calendar, such as weekdays or months. "
+            "It adds noise, and biases any regressor that shares it. Add dummies for it."
+        )
+    if thin := marked(fit, names, "thin"):
+        yield (
+            f"The windows hold too little information on {thin} for useful bands. "
+            'Try fit(smoother="penalized").'
+        )
+
+
+def _other_story(
+    fit: Labelled, correlated: bool, changes: Mask, names: list[str]
+) -> Iterator[str]:
+    """Tell of the other `noise` if it changes a verdict, an estimate or most of the fit."""
+    analysis, other = fit.analysis, fit.analysis.cautions["other noise"]
+    j, share = int(np.abs(other["edf"] - analysis.edf).argmax()), other["share"]
+    moves = np.abs(other["params"] - analysis.params) > 2 * np.sqrt(
+        analysis.covariance.diagonal()
+    )
+    if not (share > 0.5 or moves.any() or (share > 0.1 and changes[j] != correlated)):
+        return
+    moved = listing(f"{names[k]} {number(other['params'][k])}" for k in np.flatnonzero(moves))
+    then = f"its path has {other['edf'][j]:.0f} df" + f"; it also makes {moved}" * bool(moved)
+    if correlated:
+        yield (
+            f"Swings with {share:.0%} of the residuals' variance were taken for noise. If they "
+            f"are real changes in {names[j]}, fit with noise='independent': {then}."
+        )
+    else:
+        yield (
+            f"The path of {names[j]} follows swings that persistent noise could also make, and "
+            f"its test cannot be trusted to tell. With noise='correlated', {then}."
+        )
