@@ -8,7 +8,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from designs import AWKWARD, DYNAMIC, LEVEL, ar, awkward, dynamic
+from designs import AWKWARD, DYNAMIC, LEVEL, NOISE, ar, awkward, dynamic, noisy
 from runner import Cell, coverage, options, percent, publish, run, seed
 from scipy.signal import lfilter
 
@@ -66,6 +66,12 @@ def corrected(rng, design, smoother):
     res = tvcoef.tvols(case.formula, case.data).fit(smoother=smoother)
     band = res.bands(draws=DRAWS, rng=seed(rng))[case.term]
     return interval(res, case) | {"band": coverage(band, case.truth).all()}
+
+
+def noise(rng, design, smoother):
+    case = noisy(design, rng)
+    res = tvcoef.tvols(case.formula, case.data).fit(smoother=smoother)
+    return interval(res, case) | {"p": constancy(res, case.term, rng)}
 
 
 def season(rng, smoother):
@@ -140,7 +146,6 @@ def long(rng, design, smoother):
 HARD = {
     "ar95": "Errors AR(1) 0.95; the intercept is tested",
     "walk": "Errors a random walk; the intercept is tested",
-    "hidden": "Errors AR(1) 0.9 under twice as much white noise; the intercept is tested",
     "seasonal": "Errors AR 0.9 at lag 7 under as much white noise; the intercept is tested",
     "break": "The intercept jumps by three error deviations; a slope is tested",
     "lagged": "A lagged response with AR(1) 0.5 errors; its coefficient is tested",
@@ -155,8 +160,6 @@ def hard(rng, case, smoother):
     formula, tested, truth = "y ~ tv(1, x)", "Intercept", 0.0
     if case in ("ar95", "walk"):
         noise = ar(0.95, rng) if case == "ar95" else rng.standard_normal(nobs).cumsum()
-    elif case == "hidden":
-        noise = ar(0.9, rng) + np.sqrt(2) * rng.standard_normal(nobs)
     elif case == "seasonal":
         by_weekday = np.column_stack([ar(0.9, rng, nobs // 7 + 1) for _ in range(7)])
         noise = by_weekday.ravel()[:nobs] + rng.standard_normal(nobs)
@@ -211,6 +214,18 @@ class Tables:
             for smoother, r in zip(SMOOTHERS, frames, strict=True)
         ]
         return [*header, "Joint", "Interval", "Band"], rows
+
+    def noise(self):
+        rows = [
+            [
+                *(f"`{design}`", smoother),
+                *(f"{round(r[k].mean(), 2) + 0:.2f}" for k in ("estimate", "corrected")),
+                *(percent(r.p <= 0.05), percent(r.covers)),
+            ]
+            for design, frames in self.both(noise, NOISE).items()
+            for smoother, r in zip(SMOOTHERS, frames, strict=True)
+        ]
+        return ["Design", "Smoother", "Estimate", "Corrected", "Rejects", "Interval"], rows
 
     def season(self):
         rows = [[s, percent(r.p <= 0.05)] for s, r in self.each(season, SMOOTHERS).items()]
@@ -294,6 +309,7 @@ def with_mean(frames):
 
 def main():
     parts = [
+        "noise",
         "strained",
         "season",
         "level",

@@ -12,6 +12,7 @@ LEVEL = DESIGNS[:14]
 PATHS = ("ar5", "ar8", *DESIGNS[14:])
 DYNAMIC = ("ar9", "ar95", "taylor", "ar9-moving")
 AWKWARD = ("confounded", "monthly", "hourly", "crisis", "late-start")
+NOISE = ("hidden", "predictive", "quarters", "few-quarters", "ready-made")
 COUNTS = ("small-counts", "large-counts", "binary", "lagged-counts")
 
 
@@ -71,6 +72,27 @@ def awkward(name, rng):
         return Case(data, "y ~ tv(1, x)", "x", 1, ("Intercept", "x"))
     data = pd.DataFrame({"y": (3 + z + errors) * np.repeat([0, 1], 100), "x": x, "z": z})
     return Case(data, "y ~ x + tv(1, z)", "x", 0, ("x",))
+
+
+def noisy(name, rng):
+    """Give noise that can pass for a moving baseline, or for an effect beside one."""
+    if name == "predictive":
+        surprise, other = rng.standard_normal((2, 501))
+        returns = -0.95 * surprise + np.sqrt(1 - 0.95**2) * other
+        data = pd.DataFrame({"y": returns, "x": filtered(surprise, 0.97)}).tail(301)
+        return Case(data, "y ~ tv(1, lag(x, 1))", "lag(x, 1)", 0, ("lag(x, 1)",))
+    if name == "ready-made":
+        y = pd.Series(rng.standard_normal(312))
+        data = pd.DataFrame({"y": y, "mean": y.rolling(12).mean().shift()}).dropna()
+        return Case(data, "y ~ tv(1, mean)", "mean", 0, ("mean",))
+    nobs = {"hidden": 500, "quarters": 96, "few-quarters": 80}[name]
+    x, times = ar(0.5, rng, nobs), pd.period_range("2000", periods=nobs, freq="Q")
+    if name == "hidden":
+        errors, times = ar(0.9, rng) + np.sqrt(2) * rng.standard_normal(nobs), None
+    else:
+        errors = filtered(rng.standard_normal(nobs + 200), 0.6, 4)[200:]
+    data = pd.DataFrame({"y": x + errors, "x": x}, times)
+    return Case(data, "y ~ tv(1, x)", "Intercept", 0, ("Intercept",))
 
 
 def counts(name, rng, change):
