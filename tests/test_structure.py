@@ -138,7 +138,7 @@ def test_error_correction_and_averages_are_corrected_as_the_levels_are(options):
         ("lag(y.rolling(5).mean())", lambda y: y[-5:].mean()),
         ("lag(y.rolling(4).max())", lambda y: y[-4:].max()),
         ("lag(y.diff(2))", lambda y: y.iloc[-1] - y.iloc[-3]),
-        ("lag(y.pct_change())", lambda y: y.iloc[-1] / y.iloc[-2] - 1),
+        ("lag(y.pct_change(fill_method=None))", lambda y: y.iloc[-1] / y.iloc[-2] - 1),
         ("lag(y.clip(lower=20), 2)", lambda y: max(y.iloc[-2], 20)),
         ("lag(y.ewm(span=4).mean())", lambda y: y.ewm(span=4).mean().iloc[-1]),
         ("lag(y.expanding().mean())", lambda y: y.mean()),

@@ -43,9 +43,9 @@ class Formula:
         return new.data.filter([*known, "date"])
 
     def reference(self, y, x, frame):
-        extra = {name: frame[source] for name, source in self.columns.items()}
+        extra = {name: frame[source].to_numpy() for name, source in self.columns.items()}
         if self.family:
-            return sm.GLM(y, x, self.family, **extra).fit(tol=1e-12)
+            return sm.GLM(y.to_numpy(), x.to_numpy(), self.family, **extra).fit(tol=1e-12)
         return sm.WLS(y.to_numpy(), x.to_numpy(), **extra).fit()
 
 
