@@ -63,6 +63,7 @@ class ErrorModel(Errors):
         A model that is only `to_whiten` keeps the lags that filter a fixed pattern out.
         """
         volatility = Volatility(regression.times, regression.kernel)
+        given = residuals
         residuals, spikes, scale = _without_spikes(regression, residuals, volatility)
         # Capped, so that a few huge rows side by side do not pass for autocorrelation.
         standardised: Array = np.clip(residuals / scale, -(CAP**0.5), CAP**0.5)
@@ -81,8 +82,11 @@ class ErrorModel(Errors):
             model = model._corrected(regression)
         if not spikes.any():
             return model
+        # Spikes side by side hide each other, so their rows are inflated for leverage too.
+        own = model._inflated(dynamics.whiten(given / scale) ** 2, regression.leverage)
         more = np.maximum(dynamics.whiten(scaled + spikes / scale) ** 2 - shocks**2, 0)
-        return replace(model, shocks=np.sqrt(model.shocks**2 + more))
+        squares = np.maximum(model.shocks**2 + more, own * (np.abs(given) > _SPIKE * scale))
+        return replace(model, shocks=np.sqrt(squares))
 
     def _corrected(self, regression: PartialRegression) -> "ErrorModel":
         """Shift the model until its simulated residuals look like the real ones."""
