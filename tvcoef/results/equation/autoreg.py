@@ -155,9 +155,7 @@ class TVAutoRegResults(TVOLSResults):
 
 
 def stability(roots: pd.Series) -> str:
-    """Say whether the largest root stays under 1, and else when it does not."""
-    if roots.max() < 1:
-        return f"The largest local root is {roots.max():.3f}; under 1 is stable."
+    """Say when the largest root reaches 1."""
     return (
         f"The largest local root reaches 1 in {where(roots.index[roots >= 1])}, "
         f"and is up to {roots.max():.3f}. The series is not locally stationary "
