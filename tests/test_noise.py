@@ -175,3 +175,12 @@ def test_a_mistyped_year_is_in_the_notes_too():
     with pytest.warns(tvcoef.TVCoefWarning, match="far from the others"):
         model = tvcoef.tvols("y ~ tv(x1)", frame)
     assert "2202-05-01. They stretch" in notes(model.fit(**PENALIZED))
+
+
+def test_a_weekly_pattern_under_persistent_errors_is_no_unit_root():
+    days = pd.date_range("2014", periods=365)
+    errors = lfilter([1], [1, -0.7], np.random.default_rng(0).normal(size=365))
+    y = errors + np.array([0, 0, 0, 0, 0, 0.7, -0.7])[days.day_of_week]
+    said = notes(tvcoef.tvols("y ~ tv(1)", pd.DataFrame({"y": y}, days)).fit(**PENALIZED))
+    assert "fixed pattern" in said
+    assert "unit root" not in said

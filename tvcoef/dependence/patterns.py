@@ -21,10 +21,15 @@ def fixed_pattern(
         return float(nobs * np.log(variance) + (len(model.coefficients) + means) * np.log(nobs))
 
     best, found = criterion(series, dynamics, 0), None
+    # Persistent errors hide a pattern in the series, but not in its news.
+    news = np.append(
+        0, series[1:] - series[1:] @ series[:-1] / (series @ series + 1e-300) * series[:-1]
+    )
     for season in (s for s in seasons if 4 * s <= nobs):
         phase = np.rint((times - times[0]) / np.diff(times).min()).astype(np.intp) % season
-        means = (np.bincount(phase, series) / np.maximum(np.bincount(phase), 1))[phase]
-        if nobs * means.var() > season * np.log(nobs) * series.var():
+        counts = np.maximum(np.bincount(phase), 1)
+        means, of_news = ((np.bincount(phase, v) / counts)[phase] for v in (series, news))
+        if nobs * of_news.var() > season * np.log(nobs) * news.var():
             rest = series - means
             value = criterion(rest, Autoregression.select(rest, times, seasons), season - 1)
             if value < best:
