@@ -1,5 +1,7 @@
 """New rows are read as the first ones were, or refused with the reason."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,6 +84,16 @@ def test_successes_and_failures_keep_their_dates():
 def test_rows_that_overlap_are_refused(data, new):
     with pytest.raises(tvcoef.TimeError, match=r"new rows.*already has"):
         fit(data[:80]).append(new)
+
+
+@pytest.mark.parametrize("start", [0, 70, 82])
+def test_a_revised_vintage_is_known_by_its_unused_dates(start):
+    named = DATA.reset_index(names="date")
+    revised = named.assign(y=1.01 * named["y"])[start:].reset_index(drop=True)
+    res = pickle.loads(pickle.dumps(fit(named[:80]).append(named[80:83])))
+    with pytest.raises(tvcoef.TimeError, match=f"include {MONTHS[82]} in 'date'.*already has"):
+        res.append(revised)
+    assert res.append(revised[83 - start :]).nobs == res.nobs + 7
 
 
 def test_rows_of_another_frame_and_repeated_counts_follow_on():

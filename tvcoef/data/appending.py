@@ -13,7 +13,7 @@ from tvcoef.data.frames import Column, joined, missing, one_a_row, plain
 from tvcoef.data.reading import new_columns, new_frame, own_times, regressors, stray_dates
 from tvcoef.data.sample import Sample
 from tvcoef.data.source import Source
-from tvcoef.data.time.finding import check_date_columns
+from tvcoef.data.time.finding import TimeSource, last_date
 from tvcoef.data.time.timeline import where
 from tvcoef.exceptions import DataError, TimeError, TVCoefError, TVCoefWarning
 
@@ -27,6 +27,7 @@ def appended(
     """
     frame, source = _frame(sample, endog, exog), sample.source
     new, timeline = _columns(sample, frame, extras), source.timeline
+    origin = timeline.source if time is not None else _dated_after(timeline.source, frame)
     times, labels = own_times(sample, frame, time), frame.index
     last = timeline.positions[sample.rows[-1]]
     if times is not None and time is None and sample.span.is_row_numbers:
@@ -34,9 +35,8 @@ def appended(
     if times is None:
         if stray := stray_dates(sample, frame):
             raise TimeError(stray)
-
         if sample.span.is_row_numbers:
-            check_date_columns(frame)
+            last_date(frame)
         times = _next_times(sample, new, len(frame))
         is_timed = timeline.source.kind == "index" or not labels_of(frame, endog, exog)[1]
         labels = times if is_timed else labels
@@ -51,7 +51,7 @@ def appended(
     every = timeline.times[kept].append(times).rename(timeline.times.name)
     bound, labels = Bound(sample.formula, columns, {}), source.labels[kept].append(labels)
     chosen = np.flatnonzero(np.append(np.ones(len(kept)), _is_in_step(sample, new, times)))
-    longer = Source.of(bound, labels, (timeline.source, every), source.missing, chosen)
+    longer = Source.of(bound, labels, (origin, every), source.missing, chosen)
     added = len(labels) - len(source.labels)
     places = np.append(
         source.places[kept], source.n_given + added - len(times) + np.arange(len(times))
@@ -91,6 +91,18 @@ def _columns(sample: Sample, frame: pd.DataFrame, extras: dict[str, Any]) -> dic
             f"model needs.{keywords * any(name.endswith('=') for name in absent)}"
         )
     return new
+
+
+def _dated_after(origin: TimeSource, frame: pd.DataFrame) -> TimeSource:
+    """Refuse rows that hold the sample's last date, as a revised vintage of it does."""
+    name, date = origin.last_date or (None, "")
+    dates = [str(d) for label, own in frame.items() if str(label) == name for d in own.dropna()]
+    if date in dates:
+        raise TimeError(
+            f"The new rows include {date} in {name!r}, which the sample already has. Append "
+            "only the later ones; to revise rows, build the model again."
+        )
+    return replace(origin, last_date=(name, dates[-1]) if name and dates else None)
 
 
 def _next_times(sample: Sample, new: dict[str, Column], count: int) -> pd.Index:

@@ -56,7 +56,7 @@ RECORDS = {
     "months": _record(clocks.Months, "hour at_end"),
     "sessions": _record(clocks.Sessions, "days slots"),
     "calendar": _record(Calendar, "kind count settings"),
-    "time source": _record(TimeSource, "kind name"),
+    "time source": _record(TimeSource, "kind name last_date"),
     "timeline": _record(Timeline, "source times clock positions step form calendar"),
     "factor": _record(Factor, "name code"),
     "term": _record(Term, "name factors varying"),

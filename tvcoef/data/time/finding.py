@@ -1,6 +1,6 @@
 """Which column or index of a frame holds its times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,14 @@ _EXAMINED = 2000
 
 @dataclass(frozen=True)
 class TimeSource:
-    """Where the times come from: a "column", the "index", an "array" or "rows"."""
+    """Where the times come from: a "column", the "index", an "array" or "rows".
+
+    If they only count rows, `last_date` names any column that dates those, and its last value.
+    """
 
     kind: str
     name: Any = None
+    last_date: tuple[str, str] | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
         """Name the source, for messages and the summary."""
@@ -38,12 +42,12 @@ def find_times(
     Only its `rows` will be used. If `labels_count`, plain increasing row labels are times.
     """
     if time is None:
-        values = index_times(frame.index, labels_count)
+        values, last = index_times(frame.index, labels_count), None
         if values is None or (values.dtype.kind in "iuf" and not names_time(values.name)):
-            is_in_order = check_date_columns(frame if rows is None else frame.take(rows))
-            if is_in_order and values is not None and not values.is_monotonic_increasing:
+            last = last_date(frame if rows is None else frame.take(rows))
+            if last and values is not None and not values.is_monotonic_increasing:
                 values = None
-        return TimeSource("rows" if values is None else "index"), values
+        return TimeSource("rows" if values is None else "index", None, last), values
     if np.ndim(time) == 1 and not isinstance(time, tuple):
         if len(time) != len(frame) and all(name in frame.columns for name in time[:9]):
             raise TimeError(
@@ -98,8 +102,8 @@ def _are_years(numbers: Any) -> bool:
     return bool(YEARS.start <= numbers.min() <= numbers.max() < YEARS.stop)
 
 
-def check_date_columns(frame: pd.DataFrame) -> bool:
-    """Tell whether a column of dates confirms the row order; warn if one speaks against it."""
+def last_date(frame: pd.DataFrame) -> tuple[str, str] | None:
+    """Give the name and last value of a column of dates in order; warn of one that is not."""
     doubts = []
     for name, column in frame.items():
         if column.dtype.kind in "biuf" and not names_time(name):
@@ -113,7 +117,7 @@ def check_date_columns(frame: pd.DataFrame) -> bool:
         repeats = 1 - column.nunique() / len(column)
         if times.is_monotonic_increasing and (not repeats or is_plain):
             if not is_plain or not repeats:
-                return True
+                return str(name), str(column.iloc[-1])
         elif repeats > 0.3 and not (is_plain and times.is_monotonic_decreasing):
             doubts.append(
                 f"The times in {name!r} repeat, as in a stacked panel, but the rows are taken "
@@ -126,7 +130,7 @@ def check_date_columns(frame: pd.DataFrame) -> bool:
             )
     for doubt in doubts[:1]:
         warn(RowOrderWarning(doubt))
-    return False
+    return None
 
 
 def _examined(column: pd.Series) -> pd.Index | None:
