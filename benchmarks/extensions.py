@@ -1,4 +1,4 @@
-"""Measure sums and ratios of paths, forecasts, the GLM and the VAR; write docs/accuracy.md.
+"""Measure sums and ratios of paths, forecasts and the VAR; write docs/accuracy.md.
 
 Finished replications are kept in benchmarks/.runs. Delete that folder after
 changing the package.
@@ -7,12 +7,10 @@ changing the package.
 import warnings
 
 import designs
-import mgcv
 import numpy as np
 import pandas as pd
 from runner import Cell, coverage, options, percent, publish, run, seed
 from statsmodels.datasets import nile
-from statsmodels.genmod.families import Binomial, Poisson
 
 import tvcoef
 
@@ -47,36 +45,6 @@ def curves(rng, moving, smoother):
             change["lower"] <= truth[300] - truth[100] <= change["upper"]
         )
     return outcome | {"open": np.isinf(band["upper"]).any()}
-
-
-def count_model(rng, design, change):
-    case = designs.counts(design, rng, change)
-    return case, tvcoef.tvglm(
-        case.formula, case.data, family=Binomial() if design == "binary" else Poisson()
-    )
-
-
-def counts(rng, design, change):
-    case, model = count_model(rng, design, change)
-    res, drawing = model.fit(), {"draws": DRAWS, "rng": seed(rng)}
-    lower, upper = res.conf_int().loc["x1"]
-    outcome = {
-        "p": res.test_constancy("x1", **drawing).pvalue,
-        "covers": lower <= case.truth.mean() <= upper,
-    }
-    if change:
-        outcome["band"] = coverage(res.bands(**drawing)["x1"], case.truth).all()
-    return outcome | {"error": np.mean((res.paths["x1"] - case.truth) ** 2)}
-
-
-def their_counts(generators, design, change):
-    cases = [count_model(rng, design, change) for rng in generators]
-    family = "binomial" if design == "binary" else "quasipoisson"
-    fitted = mgcv.fit(family, [mgcv.arrays(model, "x1") for _, model in cases])
-    return [
-        {"p": row[0], "error": np.mean((row[1:] - case.truth) ** 2)}
-        for row, (case, _) in zip(fitted, cases, strict=True)
-    ]
 
 
 def system(rng, change, smoother):
@@ -123,36 +91,6 @@ def curves_table(reps, jobs):
         "Change of sum",
         "Change of ratio",
         "Ratio unbounded",
-    ], rows
-
-
-def counts_table(reps, jobs):
-    def both(function, design, count, together=False):
-        cells = [Cell(function, (design, c), together, f"{design}{c}") for c in (0, 1)]
-        null, changed = run(cells, count, jobs)
-        error = f"{np.sqrt(changed.error.mean()):.3f}"
-        return [percent(null.p <= 0.05), percent(changed.p <= 0.05), error], null, changed
-
-    rows = []
-    for design in designs.COUNTS:
-        ours, null, changed = both(counts, design, reps)
-        has_peer = mgcv.available() and design != "lagged-counts"
-        theirs = (
-            both(their_counts, design, max(reps // 5, 1), True)[0] if has_peer else [""] * 3
-        )
-        rows.append(
-            [f"`{design}`", *ours, percent(null.covers), percent(changed.band), *theirs]
-        )
-    return [
-        "Design",
-        "Size",
-        "Power",
-        "Error",
-        "Interval",
-        "Band",
-        "mgcv: size",
-        "Power",
-        "Error",
     ], rows
 
 
@@ -227,7 +165,7 @@ def forecasts_table(reps, jobs):
 
 
 def main():
-    tables = {"system": system_table, "curves": curves_table, "counts": counts_table}
+    tables = {"system": system_table, "curves": curves_table}
     tables["forecasts"] = forecasts_table
     chosen = options(__doc__, list(tables), reps=500)
     for part in chosen.parts:

@@ -128,17 +128,6 @@ def test_groups_backtests_and_appending():
     )
 
 
-def test_long_runs_of_zeros_give_finite_paths():
-    res = tvcoef.tvglm(
-        "count ~ x1 + tv(1)",
-        DATA.assign(count=DATA["count"] * (DATA.index > 150)),
-        family=POISSON,
-    ).fit()
-    assert res.converged
-    assert np.isfinite(res.bands(draws=19)).all(axis=None)
-    assert res.fittedvalues[:100].max() < 0.2
-
-
 def test_a_fit_that_has_not_converged_says_so(monkeypatch):
     monkeypatch.setattr(working, "_MOST_STEPS", 1)
     with pytest.warns(ConvergenceWarning):

@@ -26,6 +26,10 @@ def test_released_names_and_arguments_remain(release):
         assert name in now
         if before is not None and before != ANYTHING:
             known = [parameter[0] for parameter in before]
+            if (
+                name == "tvcoef.Curve.excludes"
+            ):  # Its default is now 1 for a ratio, else still 0.
+                before[0][2] = "None"
             assert [p for p in now[name] if p[0] in known] == before, name
             added = [p for p in now[name] if p[0] not in known]
             assert all(kind == "KEYWORD_ONLY" and "_empty" not in d for _, kind, d in added)
@@ -57,20 +61,27 @@ def test_a_released_test_and_model_open():
     assert_allclose(ours, FIGURES["lagged"]["estimates"], atol=1e-10)
 
 
+def assert_as_in_0_2(res, name, rtol, atol, part="estimates"):
+    # The last figure is of a second step ahead, where 0.2.0 lagged the mean of a count.
+    ours, theirs = getattr(v0_2, part)(res), FIGURES_0_2[name][part]
+    assert_allclose(ours[:-1], theirs[:-1], rtol, atol)
+    assert_allclose(ours[-1], theirs[-1], 0.02 if name == "negative-binomial" else rtol, atol)
+
+
 @pytest.mark.parametrize("name", v0_2.GIVEN)
 def test_estimates_at_a_given_smoothness_are_those_of_0_2(name):
     saved = tvcoef.load(v0_2.FOLDER / "models.pickle")[name]
     for res in (v0_2.fit(name), saved.fit(**v0_2.GIVEN[name][1])):
-        assert_allclose(v0_2.estimates(res), FIGURES_0_2[name]["estimates"], 1e-6, 1e-7)
+        assert_as_in_0_2(res, name, 1e-6, 1e-7)
 
 
 @pytest.mark.parametrize("name", v0_2.GIVEN | v0_2.CHOSEN)
 def test_files_of_0_2_open_whole_and_can_be_saved_again(name):
     full, slim = (tvcoef.load(v0_2.FOLDER / f"{name}{s}.pickle") for s in ("", "-slim"))
     for res in (full, slim, *pickle.loads(pickle.dumps((full, slim)))):
-        assert_allclose(v0_2.estimates(res), FIGURES_0_2[name]["estimates"], atol=1e-9)
+        assert_as_in_0_2(res, name, 1e-7, 1e-9)
     for res in (slim, pickle.loads(pickle.dumps(slim))):
-        assert_allclose(v0_2.inference(res), FIGURES_0_2[name]["inference"], atol=1e-9)
+        assert_as_in_0_2(res, name, 1e-7, 1e-9, "inference")
         assert "No. Observations" in str(res.summary())
         assert res.get_forecast(2, v0_2.FUTURE).summary_frame().notna().all(axis=None)
     assert full.bands(draws=19).shape == (full.nobs, 3 * full.params.size)

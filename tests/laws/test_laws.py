@@ -243,10 +243,9 @@ SPOILT = {
     for kind, spoil in AWKWARD.items()
     for name, case in by_class(2, spoil).items()
 }
-RUNAWAY = {"TVGLM outlier": "A path that the data cannot bound still runs away."}
 
 
-@law(SPOILT, RUNAWAY)
+@law(SPOILT)
 def test_7_answers_are_finite_or_something_says_why(entry, study, draw, spoil):
     name = draw(st.sampled_from([name for name in study.reads if name != "g"]))
     study = study.but(frame=spoil(study.frame, name))

@@ -25,7 +25,7 @@ from tvcoef.data.reading import (
     regressors,
     stray_dates,
 )
-from tvcoef.data.sample import Sample
+from tvcoef.data.sample import WEIGHTS, Sample
 from tvcoef.data.time.timeline import where
 from tvcoef.exceptions import DataError, TimeError, TVCoefWarning
 from tvcoef.smoothing.structure import Structure
@@ -107,18 +107,16 @@ class NewRows:
         STEPS.check(len(unknown) + 1, "This forecast")
         return unknown
 
-    def run(self, predict: Callable[[Array, int], Array]) -> tuple[Array, Rows]:
+    def run(self, predict: Callable[[Array, int], Array] | None) -> tuple[Array, Rows]:
         """Give the (p, rows) design, and all the rows with the forecasts filled in.
 
-        `predict` gives each equation's forecast of a row from its regressors.
+        `predict` gives each equation's forecast of a row from its regressors. Without it,
+        what lags a forecast is missing.
         """
-        sample, (rows, new) = self.sample, self._merged(self.is_forecast)
-        for own in self.samples if len(self.unknown) else ():
-            name = own.evaluator.fed
-            series = own.response(rows) if name == RESPONSE else rows.columns[name]
-            rows = rows.having(name, np.array(series, dtype=float))
+        sample, (rows, new) = self.sample, self.fillable()
         values, lags = sample.values(rows), [f for own in self.samples for f in own.recursive]
-        for row in self.unknown:
+        for row in self.unknown if predict else ():
+            assert predict is not None
             forecasts = predict(sample.coding.design(values, new[[row]])[:, 0], row)
             for own, forecast in zip(self.samples, forecasts, strict=True):
                 feed(own, rows, new[row], forecast)
@@ -126,25 +124,14 @@ class NewRows:
         self._refuse_drift(values, rows)
         return sample.coding.design(values, new), rows
 
-    def refuse_chances(self) -> None:
-        """Check that the chance of an event can stand in for it in later rows' terms."""
-        sample, (rows, new) = self.sample, self._merged(self.is_forecast)
-        name, series = sample.evaluator.fed, sample.response(rows)
-        if not len(self.unknown) or not np.isin(series[~np.isnan(series)], (0, 1)).all():
-            return
-        series = series if name == RESPONSE else np.array(rows.columns[name], dtype=float)
-        is_open = np.isin(np.arange(len(series)), new[self.unknown])
-        cases = [rows.having(name, np.where(is_open, p, series)) for p in (0, 0.5, 1)]
-        for factor in sample.recursive:
-            no, maybe, yes = (sample.values(case, [factor])[factor.name] for case in cases)
-            if (
-                factor.name in sample.coding.levels
-                or (np.abs(no + yes - 2 * maybe) > 1e-9).any()
-            ):
-                raise DataError(
-                    f"Later steps lag the chance of an event, which {factor.name} cannot take "
-                    "in the place of 0 or 1. Write a plain lag, or forecast one step."
-                )
+    def fillable(self) -> tuple[Rows, Indices]:
+        """Give all the rows, with room for the forecasts, and the places of the new ones."""
+        rows, new = self._merged(self.is_forecast)
+        for own in self.samples if len(self.unknown) else ():
+            name = own.evaluator.fed
+            series = own.response(rows) if name == RESPONSE else rows.columns[name]
+            rows = rows.having(name, np.array(series, dtype=float))
+        return rows, new
 
     def structures(self, rows: Rows) -> list[Structure]:
         """Give how the rows `ahead` follow each equation's forecasts, which `rows` hold."""
@@ -155,7 +142,7 @@ class NewRows:
         ]
 
     def extra_values(self) -> dict[str, Array]:
-        """Give the rows' offsets and weights. Unknown weights are the sample's last."""
+        """Give the rows' offsets and weights. Unknown weights are the sample's, or its last."""
         sample, found = self.sample, {}
         for factor in sample.formula.extras:
             role, given = factor.name, self.extras.get(factor.name)
@@ -164,8 +151,10 @@ class NewRows:
             else:
                 rows, new = self._merged(self.is_forecast and role != "trials")
                 values = np.asarray(sample.evaluator(factor, rows), dtype=float)[new]
-            if role in ("weights", "trials"):
-                values = np.where(np.isnan(values), sample.extras[role][-1], values)
+            if role in WEIGHTS:
+                held, own = sample.source.timeline.positions[sample.rows], sample.extras[role]
+                twins = pd.Index(held[-len(own) :]).get_indexer(pd.Index(self.positions))
+                values = np.where(np.isnan(values), own[twins], values)
             elif np.isnan(values).all():
                 raise DataError(
                     f"The model has an {role}, which the new rows lack. Pass it as a column "

@@ -24,7 +24,7 @@ from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.structure import Lag, Structure
 
 #: A term that reads all the past, as an exponential mean does, is followed for so many rows.
-_MEMORY = 150
+MEMORY = 150
 
 
 def observations(sample: Sample, weighted: bool = True) -> Observations:
@@ -126,7 +126,7 @@ def _derivatives(
     sizes = np.nan_to_num(np.abs(series))
     nudges = 1e-5 * np.maximum(sizes, sizes.mean() or 1) * (sources >= 0)
     near = int(reach.nearest if np.allclose(steps, steps[0]) else min(reach.nearest, 1))
-    far = reach.furthest if np.isfinite(reach.furthest) else near + _MEMORY
+    far = reach.furthest if np.isfinite(reach.furthest) else near + MEMORY
     far *= np.unique(rows.positions, return_counts=True)[1].max()
     period, base, found = int(min(far - near + 1, len(series))), evaluate(rows), []
     for turn in np.unique(np.flatnonzero(nudges) % period):

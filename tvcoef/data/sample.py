@@ -23,6 +23,9 @@ from tvcoef.data.time.span import Span
 from tvcoef.exceptions import DataError, IdentificationError, TVCoefError
 from tvcoef.smoothing.rank import collinear, triangle
 
+#: The extras that weigh a row.
+WEIGHTS = ("weights", "trials")
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -31,7 +34,7 @@ class Sample:
     `intercept` is the position of a column that never changes; `spans_constant`
     also holds for a full set of dummies. `last` is the design's last row, and
     `labelled` says whether the user gave pandas objects. `extras` are the values
-    of the formula's, by role; without data, those of the last row.
+    of the formula's, by role; without data, only the weights are kept whole.
     """
 
     formula: Formula
@@ -234,7 +237,9 @@ class Sample:
         furthest = max(self.reach(factor).furthest for factor in self.formula.everything)
         tail = self.source.tail(int(max(self.rows[-1] - furthest, 0)))
         source = tail if not self.evaluator.learns and self._is_enough(tail) else self.source
-        extras = {role: values[-1:] for role, values in self.extras.items()}
+        extras = {
+            role: own if role in WEIGHTS else own[-1:] for role, own in self.extras.items()
+        }
         return replace(
             self, source=source, y=np.empty(0), x=np.empty((len(self.x), 0)), extras=extras
         )

@@ -25,7 +25,7 @@ _FILTER_VALUES = 30_000_000
 class Autoregression:
     """A regression on (terms, order) `shapes`: weighted sums of past values.
 
-    The first shape is lag 1. Coefficients beyond those of the shapes are the
+    The first shape is lag 1, if that drifts. Coefficients beyond those of the shapes are the
     Legendre coefficients of its drift. Lags count rows, and values before the
     first row count as zero.
     """
@@ -36,13 +36,19 @@ class Autoregression:
 
     @classmethod
     def select(
-        cls, series: Array, times: Array, seasons: tuple[int, ...] = (), drained: bool = False
+        cls,
+        series: Array,
+        times: Array,
+        seasons: tuple[int, ...] = (),
+        drained: bool = False,
+        first: Array | None = None,
     ) -> "Autoregression":
         """Fit one series, choosing the lags, the tail, the seasons and the drift by BIC.
 
         Idle lags are dropped, because each adds noise to the sum of the
         coefficients, which decides how far the errors can wander. A series may have been
-        `drained` of its slowest movement by smoothing.
+        `drained` of its slowest movement by smoothing. Given the shape of its `first` lags,
+        it has no drift, and otherwise only positive terms.
         """
         nobs = len(times)
         reach = min(nobs // 5, MAX_ORDER)
@@ -51,8 +57,10 @@ class Autoregression:
         tails = np.power.outer(TAIL_DECAYS, np.arange(reach))
         tails[(tails < _NEGLIGIBLE_WEIGHT) | (reach < 4)] = 0
         shapes = _with_seasons(np.vstack([np.eye(reach), tails]), seasons, nobs)
+        if first is not None:
+            shapes[0, : min(len(first), reach)] = first[:reach]
         gram = cls(times, shapes, np.zeros(len(shapes) + MAX_DRIFT))._gram(series[None])
-        used = _best_nested(gram, reach, nobs)
+        used = _best_nested(gram, reach, nobs, first is not None)
         used = _add_lags(gram, used, shapes, reach, nobs)
         if drained:
             used = _seasons_first(gram, used, shapes, reach, nobs)
@@ -181,15 +189,15 @@ def _solve(gram: Array, used: list[int]) -> Array:
     return np.linalg.solve(gram[np.ix_(used, used)], gram[used, -1])
 
 
-def _best_nested(gram: Array, reach: int, nobs: int) -> list[int]:
+def _best_nested(gram: Array, reach: int, nobs: int, sparing: bool) -> list[int]:
     """Minimise BIC over the order, the tail and the degree of drift.
 
     The variables of `gram` are the lags, the tails, the seasons, the drift and the series.
     """
     best: tuple[float, list[int]] = (nobs * np.log(gram[-1, -1]), [])
     first_drift = len(gram) - 1 - MAX_DRIFT
-    longest = min(int(np.ceil(2 * nobs**0.25)), reach)
-    for degree in range(MAX_DRIFT + 1):
+    longest = 1 if sparing else min(int(np.ceil(2 * nobs**0.25)), reach)
+    for degree in range(1 if sparing else MAX_DRIFT + 1):
         for tail in ([], *([j] for j in range(reach, reach + len(TAIL_DECAYS)))):
             extra = [*tail, *range(first_drift, first_drift + degree)]
             order = [*extra, *range(longest), -1]

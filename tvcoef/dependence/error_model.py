@@ -6,7 +6,7 @@ its own variance, so heteroskedasticity of any form is carried along.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -26,8 +26,6 @@ _EXACT = 0.99
 #: The share of the way to a unit root that the correction for smoothing may go.
 _MOST_RESTORED = 0.8
 _ROUNDS = 3
-#: A residual of more local deviations than this is a spike.
-_SPIKE = 5
 _REFITS, _REFIT_VALUES = 32, 400_000
 _SIMULATED_VALUES = 16_000
 #: With this many observations in half a window the smoother drains under 1% of
@@ -57,25 +55,30 @@ class ErrorModel(Errors):
         residuals: Array,
         seasons: tuple[int, ...],
         to_whiten: bool = False,
+        volatility: Volatility | None = None,
     ) -> "ErrorModel":
         """Fit the residuals, then restore what smoothing has drained from them.
 
         A model that is only `to_whiten` keeps the lags that filter a fixed pattern out.
         """
-        volatility = Volatility(regression.times, regression.kernel)
+        volatility = volatility or Volatility(regression.times, regression.kernel)
         given = residuals
         residuals, spikes, scale = _without_spikes(regression, residuals, volatility)
         # Capped, so that a few huge rows side by side do not pass for autocorrelation.
         standardised: Array = np.clip(residuals / scale, -(CAP**0.5), CAP**0.5)
-        dynamics = Autoregression.select(standardised, regression.times, seasons)
+        first = volatility.first_lags(standardised)
+        select = partial(
+            Autoregression.select, times=regression.times, seasons=seasons, first=first
+        )
+        dynamics = select(standardised)
         pattern = None if to_whiten else fixed_pattern(standardised, dynamics, seasons)
         scaled = residuals / scale
         if pattern is not None:
             scrambled = pattern * (signs(stream(), (1, len(pattern)))[0] - 1)
             standardised, scaled = standardised + scrambled, scaled + scrambled
-            dynamics = Autoregression.select(standardised, regression.times, seasons)
+            dynamics = select(standardised)
         elif seasons and not to_whiten:
-            dynamics = Autoregression.select(standardised, regression.times, seasons, True)
+            dynamics = select(standardised, drained=True)
         shocks = np.abs(dynamics.whiten(scaled))
         model = cls(volatility, scale, standardised, dynamics, shocks, pattern is not None)
         if regression.nobs * regression.bandwidth <= _NEGLIGIBLE_DRAIN:
@@ -85,7 +88,9 @@ class ErrorModel(Errors):
         # Spikes side by side hide each other, so their rows are inflated for leverage too.
         own = model._inflated(dynamics.whiten(given / scale) ** 2, regression.leverage)
         more = np.maximum(dynamics.whiten(scaled + spikes / scale) ** 2 - shocks**2, 0)
-        squares = np.maximum(model.shocks**2 + more, own * (np.abs(given) > _SPIKE * scale))
+        squares = np.maximum(
+            model.shocks**2 + more, own * (volatility.spikes(given, scale) != 0)
+        )
         return replace(model, shocks=np.sqrt(squares))
 
     def _corrected(self, regression: PartialRegression) -> "ErrorModel":
@@ -125,6 +130,15 @@ class ErrorModel(Errors):
         """Average the squared innovations with those of another fit's residuals."""
         squares = self._inflated(self.whiten(residuals) ** 2, regression.leverage)
         return replace(self, shocks=np.sqrt((squares + self.shocks**2) / 2))
+
+    @property
+    def filter(self) -> Autoregression | None:
+        """The dynamics, if a fit can gain by filtering them out."""
+        return self.dynamics
+
+    def sizes(self, residuals: Array) -> Array:
+        """Give the sizes of the errors that left these residuals."""
+        return np.abs(residuals)
 
     def signed(self, residuals: Array) -> "ErrorModel":
         """Give the innovations back their signs, which carry correlation across equations."""
@@ -222,7 +236,7 @@ def _without_spikes(
     """
     spikes, scale = np.zeros(len(residuals)), volatility.scale(residuals)
     for _ in range(_ROUNDS):
-        excess = residuals * (np.abs(residuals) > _SPIKE * scale)
+        excess = volatility.spikes(residuals, scale)
         if not excess.any():
             break
         spikes, residuals = spikes + excess, residuals - regression.residuals(excess[None])[0]

@@ -31,7 +31,8 @@ class Feedback:
     def of(cls, *equations: Observations) -> "Feedback | None":
         """Take regressions on the same columns and rows, if anything comes back in them."""
         first, y = equations[0], np.array([own.y for own in equations])
-        root = np.ones(len(first.y)) if first.weights is None else np.sqrt(first.weights)
+        root = first.root
+
         feedback = cls.joining(first.x, y, [own.structure for own in equations], root)
         if len(equations) == 1:
             feedback = replace(feedback, reactions=first.structure.reactions, root=root)

@@ -11,6 +11,8 @@ from tvcoef.smoothing.windows import Windows, run_edges
 _FLOOR = 0.02
 #: Beyond four deviations, a row says no more about its neighbours' variance.
 CAP = 16
+#: A residual of more local deviations than this is a spike.
+_SPIKE = 5
 _BINS = 1000
 
 
@@ -44,6 +46,14 @@ class Volatility:
         smooth = self.mean(squares)
         smooth = np.maximum(smooth, 1e-16 * smooth.max() + 1e-300)
         return self.grid.interpolate(smooth, self.times)
+
+    def first_lags(self, series: Array) -> Array | None:
+        """Give the shape of the first lags of errors on this scale, if that is known."""
+        return None
+
+    def spikes(self, residuals: Array, scale: Array) -> Array:
+        """Give the residuals that are spikes, and zero for the others."""
+        return residuals * (np.abs(residuals) > _SPIKE * scale)
 
     def scale(self, residuals: Array) -> Array:
         """Give the local deviation by which residuals can safely be divided.

@@ -64,7 +64,9 @@ class ErrorWeighting(Weighting):
     ) -> "ErrorWeighting":
         """Whiten by an error model, and hold back the rows that would decide alone."""
         first = min(float(errors.dynamics.whiten(errors.standardised).std()), 1)
-        return cls(restrained(errors.scale, data, residuals), errors.dynamics, first)
+        return cls(
+            restrained(errors.scale, data, errors.sizes(residuals)), errors.filter, first
+        )
 
 
 def restrained(scale: Array, data: Observations, residuals: Array) -> Array:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from scipy.special import ndtri
 
 from tvcoef._options import REMOVED
 from tvcoef._typing import Array, Mask, Seed
+from tvcoef.dependence.counting import Dispersion
 from tvcoef.dependence.error_model import ErrorModel
 from tvcoef.exceptions import DataError, TVCoefError
 from tvcoef.inference.bands import BandErrors, Bands
@@ -26,6 +27,7 @@ from tvcoef.inference.wald import WaldTests, is_our_recipe
 from tvcoef.selection.bandwidth import GCV, finer_pilot
 from tvcoef.selection.choice import Choice
 from tvcoef.selection.kernel import KernelChoice
+from tvcoef.selection.working import Working
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.partial import PartialRegression
 from tvcoef.smoothing.penalized.regression import equivalent_bandwidth
@@ -212,7 +214,12 @@ class Analysis:
     @lasting
     def uncertainty(self) -> Uncertainty:
         """What intervals for predictions need."""
-        return Uncertainty.of(self.regression, self.errors, self.comparisons.declared.residuals)
+        data, errors, residuals = self.data, self.errors, self.comparisons.declared.residuals
+        if not (isinstance(data, Working) and isinstance(errors.volatility, Dispersion)):
+            return Uncertainty.of(self.regression, errors, residuals)
+        found = Uncertainty.of(self.regression, errors, residuals / errors.volatility.growth)
+        found = replace(found, excess=errors.volatility.excess, lattice=data.problem.lattice)
+        return found.drifting(data.times, self.fit.paths)
 
     @property
     @lasting

@@ -7,6 +7,7 @@ import numpy as np
 from tvcoef._typing import Array, Mask
 from tvcoef.inference.comparisons import Comparisons
 from tvcoef.selection.penalized import PenalizedChoice, Wishes
+from tvcoef.selection.working import Working
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.kernel.regression import KernelRegression
 
@@ -59,19 +60,26 @@ def _other_noise(comparisons: Comparisons) -> dict[str, Any]:
     data, choice = comparisons.data, comparisons.choice
     assert isinstance(choice, PenalizedChoice)
     is_white = choice.correlated and choice.smoothness.parameters.rho < 0.2
-    if choice.searched.scale is None or choice.memory or is_white or not data.varying.any():
+    if isinstance(data, Working) and data.problem.events:
+        is_white = data.problem.spells.sum() < 0.2
+    if choice.memory or is_white or not np.isnan(choice.df[data.varying]).any():
         return {}
-    noise, reweight = (
-        "independent" if choice.correlated else "correlated",
-        choice.weighting.scale,
-    )
-    wishes = Wishes(choice.df, choice.gls, reweight is not None, noise)
-    regression = PenalizedChoice.choose(data, wishes).regression(data)
-    paths, own = regression.estimate(data.y).paths, comparisons.declared.residuals
-    residuals = data.y - np.einsum("jt,jt->t", data.x, paths)
-    smaller, larger = sorted([residuals @ residuals, own @ own])
-    found = {"edf": regression.edf, "params": paths.mean(axis=1), "share": 1 - smaller / larger}
-    return {"other noise": found}
+    noise = "independent" if choice.correlated else "correlated"
+    wishes = Wishes(choice.df, choice.gls, choice.weighting.scale is not None, noise)
+    if isinstance(data, Working):
+        problem = data.problem
+        choice, (paths, _, _) = problem.fit(wishes._replace(reweight=False))
+        losses = [problem.deviance(own) for own in (problem.linear(paths), data.linear)]
+        regression = choice.regression(problem.working(problem.linear(paths)))
+    else:
+        regression = PenalizedChoice.choose(data, wishes).regression(data)
+        paths, own = regression.estimate(data.y).paths, comparisons.declared.residuals
+        residuals = data.y - np.einsum("jt,jt->t", data.x, paths)
+        losses = [float(residuals @ residuals), float(own @ own)]
+    share = 1 - min(losses) / max(losses)
+    return {
+        "other noise": {"edf": regression.edf, "params": paths.mean(axis=1), "share": share}
+    }
 
 
 def _thin(regression: KernelRegression) -> Mask:

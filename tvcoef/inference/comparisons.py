@@ -15,8 +15,10 @@ from tvcoef.inference.regeneration import Equation, Process
 from tvcoef.inference.resampling import is_long
 from tvcoef.inference.statistic import involved, picks_columns
 from tvcoef.selection.choice import Choice
+from tvcoef.selection.working import Working
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.partial import PartialRegression
+from tvcoef.smoothing.penalized.regression import PenalizedRegression
 
 _NOTICEABLE = 1.5
 
@@ -26,7 +28,8 @@ class Null:
     """The fit under A beta(t) = a, on the columns `matrix` times x.
 
     The `tested` ones of those have the coefficients A beta. If a is given, it is
-    their `offset`, and they are not among the `fitted` columns.
+    their `offset`, and they are not among the `fitted` columns. Its rows are those of the
+    declared fit times `reweighting`.
     """
 
     evidence: Evidence
@@ -34,6 +37,23 @@ class Null:
     tested: Mask
     fitted: Mask
     offset: Array
+    reweighting: Array | float = 1.0
+
+    def refitted(self) -> "Null":
+        """Give a GLM's null its own working response and weights.
+
+        Those of the declared fit vanish where its mean does, and with them the evidence.
+        """
+        regression, before = self.evidence.regression, self.evidence.data
+        if not isinstance(before, Working) or (
+            before.structure.is_linear and before.structure.lags
+        ):
+            return self
+        assert isinstance(regression, PenalizedRegression)
+        regression, data = before.refitted(regression)
+        return replace(
+            self, evidence=Evidence(regression, data), reweighting=data.root / before.root
+        )
 
     @property
     def equation(self) -> Equation:

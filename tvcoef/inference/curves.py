@@ -155,6 +155,22 @@ class CurveDraws:
         return self.noise.take(np.arange(len(self.wild)), axis=0, mode="wrap")
 
 
+def ratio_change(logs: CurveDraws, path: Array, ends: Array, alpha: float) -> list[float]:
+    """Give the change in the exponential of a curve, its interval and its p-value.
+
+    The interval is the change's range over the ellipse of the two logarithms that the test
+    of their difference accepts. So it holds zero just if that test finds no change.
+    """
+    _, half, pvalue = logs.change(path, ends, alpha)
+    centre = np.interp(ends, logs.times, logs.centre)
+    values, vectors = np.linalg.eigh(np.cov(logs.grid.interpolate(logs.wild, ends).T))
+    angles = np.linspace(0, 2 * np.pi, 3600)
+    circle = vectors * np.sqrt(np.abs(values)) @ [np.cos(angles), np.sin(angles)]
+    radius = half / (np.abs(circle[1] - circle[0]).max() + 1e-300)
+    changes = np.diff(np.exp(centre[:, None] + radius * circle), axis=0)
+    return [float(np.diff(np.exp(centre))[0]), changes.min(), changes.max(), pvalue]
+
+
 @dataclass(frozen=True)
 class Ellipsoid:
     """A function of (p, nodes) coefficients, with their (used, used, nodes) covariance."""

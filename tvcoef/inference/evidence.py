@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from tvcoef._typing import Array
+from tvcoef.dependence.counting import Dispersion, FamilyErrors
 from tvcoef.dependence.covariance import CovarianceEstimator, Tuning
 from tvcoef.dependence.error_model import ErrorModel
 from tvcoef.dependence.prewhitened import Prewhitened
 from tvcoef.dependence.truncated import Truncated
 from tvcoef.inference.resampling import is_long
 from tvcoef.inference.statistic import Hypothesis, Statistic
+from tvcoef.selection.working import Working
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.kernel.regression import KernelRegression
 from tvcoef.smoothing.observations import Observations
@@ -35,7 +37,22 @@ class Evidence:
     @cached_property
     def errors(self) -> ErrorModel:
         """The model from which errors are simulated."""
-        return ErrorModel.fit(self.regression, self.residuals, self.data.seasons)
+        regression, data = self.regression, self.data
+        if not isinstance(data, Working):
+            return ErrorModel.fit(regression, self.residuals, data.seasons)
+        dispersion = Dispersion(regression, self.residuals, data.expected)
+        model = ErrorModel.fit(regression, self.residuals, data.seasons, volatility=dispersion)
+        return FamilyErrors.of(model, data.expected)
+
+    def errors_beside(self, free: "Evidence") -> ErrorModel:
+        """Give the dependence of a freer fit, with innovations from this one's residuals too.
+
+        That fit may have followed an outlier, and this one's residuals hold any real change.
+        """
+        errors, data = free.errors, self.data
+        if isinstance(errors, FamilyErrors) and isinstance(data, Working):
+            return errors.under(self.regression, self.residuals, data.expected)
+        return errors.with_shocks_of(self.regression, self.residuals)
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,16 @@
 """How uncertain predictions are."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
 
 from tvcoef._random import stream
 from tvcoef._typing import Array, Indices
+from tvcoef.dependence.counting import Lattice
 from tvcoef.dependence.errors import Errors
+from tvcoef.dependence.families import Law
 from tvcoef.dependence.volatility import Volatility
 from tvcoef.inference.resampling import PathErrors, resampler
 from tvcoef.smoothing.grid import Grid
@@ -21,6 +23,7 @@ Passing = Callable[[Array], Array]
 _DRAWS = 2000
 _SHOCKS = 1000
 _ANGLES = 60
+_HORIZONS = 24
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Uncertainty:
 
     `shocks` are quantiles of the standardised residuals. Several equations have their
     coefficients one after another, and a root of their errors' covariance as `mixing`.
+    A GLM's variances grow by their `excess`, and its counts lie on a `lattice`.
     """
 
     times: Array
@@ -36,6 +40,8 @@ class Uncertainty:
     scales: Array
     shocks: Array
     mixing: Array | None = None
+    excess: float = 0.0
+    lattice: Lattice = Lattice()  # noqa: RUF009
 
     @classmethod
     def of(
@@ -55,6 +61,33 @@ class Uncertainty:
         """Take the same at all times."""
         times, covariances = np.array([0.0, 1.0]), np.array([covariance] * 2)
         return cls(times, covariances, np.full(2, scale), _quantiles(shocks), mixing)
+
+    def drifting(self, times: Array, paths: Array) -> "Uncertainty":
+        """Let (p, n) paths move after the sample as far as they did, in as long, within it."""
+        lags = np.unique(np.geomspace(1, len(times) // 2, _HORIZONS).astype(np.intp))
+        moves = (paths[:, lag:] - paths[:, :-lag] for lag in lags)
+        later = self.covariances[-1] + [own @ own.T / own.shape[1] for own in moves]
+        return replace(
+            self,
+            times=np.append(self.times, times[-1] + lags * np.diff(times).mean()),
+            covariances=np.concatenate([self.covariances, later]),
+            scales=np.append(self.scales, np.full(len(lags), self.scales[-1])),
+        )
+
+    def root(self, t: float) -> Array:
+        """Give the symmetric square root of the coefficients' covariance at a time."""
+        place = np.interp(t, self.times, np.arange(len(self.times)))
+        left = min(int(place), len(self.times) - 2)
+        before, after = self.covariances[left : left + 2]
+        values, vectors = np.linalg.eigh(before + (place - left) * (after - before))
+        return vectors * np.sqrt(np.abs(values)) @ vectors.T
+
+    def dispersion(
+        self, law: Law, t: Array | float, mean: Array, weights: Array | float
+    ) -> Array:
+        """Give the variance of new responses over the family's own."""
+        growth = 1 + self.excess * weights * law.information(mean) if self.excess else 1
+        return self.scale(t) ** 2 * growth / weights
 
     def spreads(
         self, x: Array, t: Array, scale: Array, ahead: Indices, passing: Passing | None
@@ -91,9 +124,9 @@ class Uncertainty:
             variance[rows] = ends[0] + (place - left)[rows] * (ends[1] - ends[0])
         return np.sqrt(np.maximum(variance, 0))
 
-    def scale(self, t: Array) -> Array:
+    def scale(self, t: Array | float) -> Array:
         """Give the standard deviation of the errors."""
-        return np.interp(t, self.times, self.scales)
+        return np.asarray(np.interp(t, self.times, self.scales))
 
     def quantile(self, level: float, scale: Array, spread: Array) -> Array:
         """Give a quantile of `scale` times a shock plus `spread` times a normal."""

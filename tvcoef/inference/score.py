@@ -69,12 +69,8 @@ class Scores:
 
     @cached_property
     def errors(self) -> ErrorModel:
-        """The dependence of the free fit, with innovations from the null's residuals too.
-
-        The free fit may have followed an outlier, and the null's holds any real change.
-        """
-        evidence = self.null.evidence
-        return self.free.errors.with_shocks_of(evidence.regression, evidence.residuals)
+        """The errors under the null."""
+        return self.null.evidence.errors_beside(self.free)
 
     def loadings(self, errors: Errors) -> Array:
         """Give the loadings of the scores on the sources of some errors."""
@@ -199,7 +195,7 @@ class ScoreTests:
     def detectable(self, rows: Array, power: float, alpha: float, testing: Testing) -> float:
         """Give the size of the one cycle of a sine that is detected with this power."""
         scores = self.scores(rows, None)
-        unit = scores.weights @ self._signal(rows, cycle)
+        unit = scores.weights @ self._signal(scores, rows, cycle)
         start = 2 / np.sqrt(np.sum(unit**2 / scores.covariance.diagonal()))
 
         def power_at(size: float) -> float:
@@ -210,16 +206,18 @@ class ScoreTests:
     def scores(self, rows: Array, value: Array | None) -> Scores:
         """Set up the scores of A beta(t) = a. Given an a, the constant is tested too."""
         comparisons, data = self.comparisons, self.comparisons.data
-        null, wider = comparisons.null(rows, value), data.varying | involved(rows)
+        null, wider = comparisons.null(rows, value).refitted(), data.varying | involved(rows)
         is_freed = (wider & ~data.varying).sum() <= _MOST_FREED and comparisons.can_vary(wider)
         free = comparisons.with_varying(wider) if is_freed else comparisons.declared
         # A season needs as many cosines as the free fit has found it to have.
         found = round(1.5 / free.regression.bandwidth) if len(rows) == 1 else 0
         count = max(min(max(COSINES, found), len(data.y) // 4, _MOST_SCORES // len(rows)), 3)
         orders = np.arange(int(value is None), count + 1)
+        data = replace(data, x=data.x * null.reweighting)
         columns = self._columns(null, data.x)
+        errors = null.evidence.errors_beside(free)
         weighting = ErrorWeighting.inverse_of(
-            free.errors, replace(data, varying=wider), null.evidence.residuals
+            errors, replace(data, varying=wider), null.evidence.residuals
         )
         if value is not None:
             # Whitening leaves a constant coefficient constant, but may change its value.
@@ -270,16 +268,16 @@ class ScoreTests:
         parts = [self.redrawn(scores, x, y) for x, (y,) in batches]
         return np.vstack(parts) * scores.doubt(draws, rng)
 
-    def _signal(self, rows: Array, change: Change) -> Array:
+    def _signal(self, scores: Scores, rows: Array, change: Change) -> Array:
         data = self.comparisons.data
         x = data.centred(~data.varying).x
-        return (rows @ x * change(data.times)).sum(axis=0)
+        return (rows @ x * change(data.times)).sum(axis=0) * scores.null.reweighting
 
     def _power(
         self, scores: Scores, rows: Array, change: Change, alpha: float, testing: Testing
     ) -> float:
         """Add the change to the draws, and to the data from which the null's draws come."""
-        signal = self._signal(rows, change)
+        signal = self._signal(scores, rows, change)
 
         def changed(evidence: Evidence) -> Evidence:
             return replace(evidence, data=replace(evidence.data, y=evidence.data.y + signal))

@@ -4,7 +4,7 @@ Each fit is built from the rows up to its origin, and each forecast is shown onl
 columns that are listed as known. So no formula can look further ahead.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -24,7 +24,7 @@ from tvcoef.exceptions import DataError, FormulaError, TVCoefError
 from tvcoef.inference.prediction import Uncertainty
 from tvcoef.models.estimation import Estimator, Options
 from tvcoef.results.forecasts.backtest import RIVALS, Backtest
-from tvcoef.results.forecasts.forecaster import Projection
+from tvcoef.results.forecasts.simulating import projected
 from tvcoef.results.labelled import Labelled
 from tvcoef.smoothing.rank import collinear, triangle
 
@@ -177,7 +177,7 @@ class Replay:
         sample, source = self.sample, self.sample.source.of_rows(slice(origin + 1))
         past = Sample.build(sample.formula, source, sample.labelled, self._among)
         analysis = self.estimator.estimate(past, self.options)
-        last = analysis.fit.paths[:, -1]
+        estimator, last = self.estimator.after(analysis), analysis.fit.paths[:, -1]
         coefficients = dict(zip(past.names, last, strict=True))
         if target < 0:
             return Step(coefficients, [])
@@ -186,12 +186,14 @@ class Replay:
             actual = past.response(sample.source.rows())[sample.rows[target]]
         try:
             rows = self._new_rows(past, target)
-            forecasts = self._forecast(rows, last, analysis.uncertainty)
+            forecasts = _forecast(estimator, rows, last, analysis.uncertainty)
         except TVCoefError as error:
             return Step(coefficients, [actual, *[np.nan] * 3 * len(RIVALS)], str(error))
         for part in (slice(None), slice(-self.window, None)):
             try:
-                forecasts += self._forecast(rows, *self._constant(past, part))
+                beta, textbook = _constant(estimator, past, part)
+                textbook = replace(textbook, lattice=analysis.uncertainty.lattice)
+                forecasts += _forecast(estimator, rows, beta, textbook)
             except TVCoefError:
                 forecasts += [np.nan] * 3
         return Step(coefficients, [actual, *forecasts])
@@ -211,21 +213,23 @@ class Replay:
         trials = {role: own[target] for role, own in sample.extras.items() if role == "trials"}
         return NewRows([past], columns, times, times, True, trials)
 
-    def _constant(self, past: Sample, rows: slice) -> tuple[Array, Uncertainty]:
-        """Give a constant fit of some rows, with its textbook uncertainty."""
-        if collinear(triangle(past.x[:, rows])).any():
-            raise DataError("These rows do not identify the coefficients.")
-        beta, data = self.estimator.constant(past, rows)
-        residuals = data.y - beta @ data.x
-        scale = (
-            float(residuals @ residuals / max(len(residuals) - len(beta), 1)) ** 0.5 + 1e-300
-        )
-        root = scale * np.linalg.inv(triangle(data.x))
-        return beta, Uncertainty.unchanging(root @ root.T, scale, residuals / scale)
 
-    def _forecast(self, rows: NewRows, beta: Array, uncertainty: Uncertainty) -> list[float]:
-        found = Projection.of(rows, beta[None, :, None], self.estimator.law)
-        if np.isnan(found.mean[0, -1]):
-            raise DataError(rows.why_missing([-1]))
-        prediction = found.prediction(uncertainty)
-        return [prediction.predicted_mean[-1], *prediction.conf_int(obs=True)[-1]]
+def _constant(estimator: Estimator, past: Sample, rows: slice) -> tuple[Array, Uncertainty]:
+    """Give a constant fit of some rows, with its textbook uncertainty."""
+    if collinear(triangle(past.x[:, rows])).any():
+        raise DataError("These rows do not identify the coefficients.")
+    beta, data = estimator.constant(past, rows)
+    residuals = data.y - beta @ data.x
+    scale = float(residuals @ residuals / max(len(residuals) - len(beta), 1)) ** 0.5 + 1e-300
+    root = scale * np.linalg.inv(triangle(data.x))
+    return beta, Uncertainty.unchanging(root @ root.T, scale, residuals / scale)
+
+
+def _forecast(
+    estimator: Estimator, rows: NewRows, beta: Array, uncertainty: Uncertainty
+) -> list[float]:
+    found = projected(rows, beta[None, :, None], estimator.law, lambda: uncertainty)
+    if np.isnan(found.mean[0, -1]):
+        raise DataError(rows.why_missing([-1]))
+    prediction = found.prediction(uncertainty)
+    return [prediction.predicted_mean[-1], *prediction.conf_int(obs=True)[-1]]

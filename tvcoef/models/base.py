@@ -133,7 +133,9 @@ class SeriesModel(Model):
         sample = self._sample.with_data()
         analysis = self._estimator.estimate(sample, options)
         analysis.fit = replace(analysis.fit, options=options.plain())
-        results = self._wrap(analysis)
+        estimator = self._estimator.after(analysis)
+        model = self if estimator is self._estimator else self._of(sample, estimator)
+        results = model._wrap(analysis)
         self._warn(results)
         return results
 

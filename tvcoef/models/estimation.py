@@ -15,11 +15,11 @@ from tvcoef.data.observing import observations
 from tvcoef.data.sample import Sample
 from tvcoef.data.time.span import plain_duration
 from tvcoef.dependence.covariance import Tuning
+from tvcoef.dependence.families import Law
 from tvcoef.dependence.volatility import rule_bandwidth
 from tvcoef.exceptions import BandwidthWarning, TVCoefError
 from tvcoef.inference.analysis import Analysis
 from tvcoef.inference.evidence import COVARIANCES
-from tvcoef.inference.families import Law
 from tvcoef.results.explaining import explaining, smallest_in_words
 from tvcoef.selection.bandwidth import GCV, Trials, finer_pilot
 from tvcoef.selection.choice import Choice
@@ -53,6 +53,7 @@ class Options:
     gls: bool = False
     noise: str | None = None
     reweight: bool = False
+    alpha: str | None = None
 
     def __post_init__(self) -> None:
         """Check what does not depend on the data."""
@@ -84,7 +85,9 @@ class Options:
             df = float(self.df) if is_number(self.df) else self.df
             if isinstance(df, Mapping | pd.Series):
                 df = {term: float(value) for term, value in df.items()}
-            own = {name: getattr(self, name) for name in _OWN_OPTIONS[self.smoother]}
+            own = {
+                name: getattr(self, name) for name in (*_OWN_OPTIONS[self.smoother], "alpha")
+            }
             own = {name: value for name, value in own.items() if value}
             return own | {"smoother": self.smoother, "df": df}
         widths = {
@@ -115,6 +118,10 @@ class Estimator:
         with explaining(sample):
             choice = PenalizedChoice.choose(data, options.wishes(sample, self.pooled))
             return Analysis.of(data, choice, choice.regression(data))
+
+    def after(self, analysis: Analysis) -> "Estimator":
+        """Give the estimator that knows whatever else a fit has estimated."""
+        return self
 
     def at_choice(self, sample: Sample, choice: Choice) -> Analysis:
         """Fit at a smoothness that is settled."""

@@ -6,20 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from tvcoef._options import listing
+from tvcoef._options import listing, one_of
 from tvcoef._typing import Array
 from tvcoef.data.observing import observations
 from tvcoef.data.sample import Sample, offset_of, weights_of
 from tvcoef.data.time.timeline import where
+from tvcoef.dependence.counting import Lattice
+from tvcoef.dependence.families import Law, law_of
 from tvcoef.exceptions import DataError, IdentificationError, TVCoefError
 from tvcoef.inference.analysis import Analysis, Fit
-from tvcoef.inference.families import Law, law_of
 from tvcoef.models.estimation import Estimator, Options
 from tvcoef.results.explaining import explaining
 from tvcoef.selection.choice import Choice
+from tvcoef.selection.dispersion import fit_with_alpha
 from tvcoef.selection.penalized import PenalizedChoice
-from tvcoef.selection.working import Problem, SeparationError
+from tvcoef.selection.separation import SeparationError, unbounded
+from tvcoef.selection.working import NoStartError, Problem, Solution, Working
 from tvcoef.smoothing.observations import Observations
+
+_FAR_WORSE = 10
+UNLOGGED = (
+    "An offset is added on the scale of the link: pass a population or a time at risk as "
+    "exposure=, which takes its logarithm."
+)
 
 
 class FamilyEstimator(Estimator):
@@ -66,48 +75,108 @@ class FamilyEstimator(Estimator):
             )
         if options.reweight:
             raise TVCoefError("A GLM takes its weights from its family. Drop reweight=.")
-        self.constant(sample, slice(None))
+        if options.alpha is not None:
+            self._check_alpha(options.alpha)
+        problem, wishes = self._started(sample), options.wishes(sample)
         with explaining(sample):
-            chosen = self._problem(sample).choose(options.wishes(sample))
-            return self._solved(sample, *chosen)
+            if options.alpha:
+                return _analysis(*fit_with_alpha(problem, wishes))
+            return _analysis(problem, *problem.fit(wishes))
+
+    def after(self, analysis: Analysis) -> Estimator:
+        """Give the estimator whose family has the alpha of a fit."""
+        assert isinstance(analysis.data, Working)
+        law = analysis.data.problem.law
+        return self if law is self.law else FamilyEstimator(law.family)
 
     def at_choice(self, sample: Sample, choice: Choice) -> Analysis:
         """Fit at a smoothness that is settled."""
         assert isinstance(choice, PenalizedChoice)
+        problem = self._started(sample)
         with explaining(sample):
-            return self._solved(sample, choice, None)
+            return _analysis(problem, choice, problem.solve(choice))
 
     def constant(self, sample: Sample, rows: slice) -> tuple[Array, Observations]:
         """Give the constant fit of some rows, and the working observations behind it."""
+        problem = self._started(sample, rows)
+        paths = problem.constant.paths
+        return paths[:, 0], problem.working(problem.linear(paths))
+
+    def is_unlogged(self, sample: Sample) -> bool:
+        """Tell whether the logarithm of an offset fits far better than the offset itself."""
+        offset = sample.extras.get("offset", np.zeros(1))
+        if self.law.link_name != "Log" or offset.min() <= 0:
+            return False
+        given = self._problem(sample)
+        logged = replace(given, offset=given.offset - offset + np.log(offset))
+        return given.constant_deviance > _FAR_WORSE * logged.constant_deviance
+
+    def _check_alpha(self, alpha: Any) -> None:
+        one_of("alpha", alpha, ["estimate"], ". To give one, write NegativeBinomial(alpha=...)")
+        if "alpha" not in self.law.settings:
+            raise TVCoefError(
+                "alpha= belongs to NegativeBinomial(), but the family is "
+                f"{type(self.family).__name__}. Its dispersion is estimated in any case."
+            )
+
+    def _started(self, sample: Sample, rows: slice = slice(None)) -> Problem:
+        """Give the problem, once its constant fit is known to exist."""
         problem = self._problem(sample, rows)
         try:
-            coefficients = problem.constant()
+            _ = problem.constant
         except SeparationError as error:
             raise IdentificationError(
                 f"Perfect separation: {listing(sample.named(error.columns))} can predict some "
                 "rows exactly, as where a category has no events, so the coefficients grow "
                 "without end. Drop a term, merge levels, or drop those rows."
             ) from None
-        return coefficients, problem.working(problem.linear(coefficients[:, None]))
+        except (NoStartError, np.linalg.LinAlgError):
+            raise DataError(self._why_no_start(sample)) from None
+        return problem
+
+    def _why_no_start(self, sample: Sample) -> str:
+        law, name = self.law, type(self.family).__name__
+        fault = (
+            f"No coefficients were found that give every row a mean that the {name} family "
+            f"can have with the {law.link_name} link."
+        )
+        if (offset := sample.extras.get("offset")) is None:
+            return (
+                f"{fault} Use its usual link, add an intercept, or check "
+                f"{sample.formula.response.name} for extreme values."
+            )
+        return f"{fault} The offset runs from {offset.min():g} to {offset.max():g}. {UNLOGGED}"
 
     def _problem(self, sample: Sample, rows: slice = slice(None)) -> Problem:
         data = observations(sample, weighted=False).of_rows(rows)
         data = data if self.law.link_name == "Identity" else data.linked()
         ones, extras = np.ones(sample.nobs), sample.extras
         offset, weights = (ones * offset_of(extras))[rows], (ones * weights_of(extras))[rows]
-        return Problem(data, self.family, offset, weights)
+        lattice = (
+            Lattice.of(sample.y, ones * weights_of(extras)) if self.law.counts else Lattice(0)
+        )
+        return Problem(data, self.law, offset, weights, lattice)
 
-    def _solved(
-        self, sample: Sample, choice: PenalizedChoice, linear: Array | None
-    ) -> Analysis:
-        problem = self._problem(sample)
-        choice, (paths, slopes, converged) = problem.solve(choice, linear)
-        null = replace(problem, data=replace(problem.data, x=np.ones((1, sample.nobs))))
-        facts = {
-            "converged": converged,
-            "deviance": problem.deviance(problem.linear(paths)),
-            "null_deviance": null.deviance(null.linear(null.constant()[:, None])),
-            "constants": problem.constant(),
-        }
-        data = problem.working(problem.linear(paths))
-        return Analysis(data, Fit(choice, paths, slopes, facts=facts), {})
+
+def _analysis(problem: Problem, choice: PenalizedChoice, solution: Solution) -> Analysis:
+    paths, slopes, converged = solution
+    linear, data, law = problem.linear(paths), problem.data, problem.law
+    null = replace(problem, data=replace(data, x=np.ones((1, len(linear)))))
+    facts = {
+        "converged": converged,
+        "deviance": problem.deviance(linear),
+        "null_deviance": null.constant_deviance,
+        "constants": problem.constant.paths[:, 0],
+        "edge": np.flatnonzero(problem.at_edge(linear)),
+    }
+    analysis = Analysis(problem.working(linear), Fit(choice, paths, slopes, facts=facts), {})
+    if data.varying.any() and (sides := law.sides(data.y)).any():
+        means = law.mean(np.array([problem.linear(problem.constant.paths), linear]))
+        deviances = np.array(
+            [law.family.resid_dev(data.y, m, problem.weights) ** 2 for m in means]
+        )
+        facts["unbounded"] = unbounded(
+            data.x[data.varying], sides, deviances, analysis.edf.max()
+        )
+        facts["events"] = min(np.count_nonzero(sides != side) for side in (-1, 1))
+    return analysis

@@ -13,8 +13,10 @@ from tvcoef.data.sample import Sample
 from tvcoef.exceptions import TVCoefWarning
 from tvcoef.models.base import SeriesModel, formula_sample
 from tvcoef.models.estimation import Options
-from tvcoef.models.families import FamilyEstimator
-from tvcoef.results.equation.glm import NOT_CONVERGED, TVGLMResults, TVGLMResultsWrapper
+from tvcoef.models.families import UNLOGGED, FamilyEstimator
+from tvcoef.results.equation.base import labelled_of
+from tvcoef.results.equation.faults import faults
+from tvcoef.results.equation.glm import TVGLMResults, TVGLMResultsWrapper
 
 
 class _NotConvergedWarning(TVCoefWarning, ConvergenceWarning):
@@ -129,6 +131,7 @@ class TVGLM(SeriesModel):
         df: Mapping[str, float] | float | None = None,
         gls: bool = False,
         noise: str | None = None,
+        alpha: str | None = None,
     ) -> TVGLMResultsWrapper:
         """Estimate the paths and the constants by penalised quasi-likelihood.
 
@@ -136,22 +139,32 @@ class TVGLM(SeriesModel):
         ----------
         smoother : {"penalized"}
             The only smoother of a GLM.
-        df, gls, noise
+        df, gls
             As for `TVOLS.fit`.
+        noise : {"correlated", "independent"}, optional
+            Whether slow swings may be noise, or all belong to the paths. By default the
+            paths of counts follow them, so as to show outbreaks and seasons. For yes-or-no
+            events and for measurements they may be noise, unless the response is lagged.
+        alpha : {"estimate"}, optional
+            Estimate the alpha of a negative binomial; the results' `family` then has it. By
+            default the family's own is used, which statsmodels sets to 1 if none is given.
 
         Returns
         -------
         TVGLMResults
         """
-        return self._fit(Options(smoother, df=df, gls=gls, noise=noise))
+        return self._fit(Options(smoother, df=df, gls=gls, noise=noise, alpha=alpha))
 
     def _attach(self, sample: Sample) -> None:
         self._estimator.check(sample)
         super()._attach(sample)
 
     def _warn(self, results: Any) -> None:
-        if not results.converged:
-            warn(_NotConvergedWarning(NOT_CONVERGED))
+        kind = TVCoefWarning if results.converged else _NotConvergedWarning
+        for fault in faults(labelled_of(results)):
+            warn(kind(fault))
+        if self._estimator.is_unlogged(self._sample):
+            warn(TVCoefWarning(f"The offset fits far worse than its logarithm. {UNLOGGED}"))
 
 
 tvglm = TVGLM.from_formula

@@ -17,9 +17,9 @@ from tvcoef.data.naming import columns_of
 from tvcoef.data.observing import observations
 from tvcoef.data.sample import Sample
 from tvcoef.data.time.timeline import written
+from tvcoef.dependence.families import Law
 from tvcoef.exceptions import TimeError, TVCoefError
 from tvcoef.inference.analysis import Analysis
-from tvcoef.inference.families import Law
 from tvcoef.results.explaining import explaining
 from tvcoef.selection.choice import Choice
 from tvcoef.selection.kernel import KernelChoice

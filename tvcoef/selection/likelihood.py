@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri
 
 from tvcoef._typing import Array, Indices, Mask
+from tvcoef.smoothing.observations import KnownNoise
 from tvcoef.smoothing.penalized.cosines import Cosines
 
 _MAX_STEPS = 60
@@ -77,15 +78,22 @@ class Likelihood:
     design: Cosines
     belief: Belief
     bounds: Array
-    correlated: bool
+    noise: KnownNoise
 
     def __post_init__(self) -> None:
         """Write the Gram matrix of AR(1)-whitened rows as a quadratic in rho."""
-        design = self.design
-        self.moving = np.flatnonzero(design.order)
+        design, (self.correlated, unseen, ratios) = self.design, self.noise
+
+        self.moving = moving = np.flatnonzero(design.order)
         self.owner, self.order = design.column[self.moving], design.order[self.moving]
         self.spare = len(design.phase) - len(design.x) + 1
-        self.grams = [design.gram] if not self.correlated else _quadratic(design)
+        self.grams = _quadratic(design) if self.correlated else [design.gram.copy()]
+        for gram in self.grams:
+            gram[-1, -1] *= 1 + unseen
+            if ratios is not None:
+                gram[-1, moving] = gram[moving, -1] = (
+                    gram[-1, moving] / ratios[self.owner] ** 0.5
+                )
 
     def maximise(self, start: Parameters, precise: bool = True) -> Point:
         """Take Newton steps within the bounds, turned downhill where need be."""

@@ -77,7 +77,7 @@ class PenalizedChoice(Choice):
         if varying.any():
             is_open = bool(np.isnan(df[varying]).any())
             choice = choice._held(data)._explored(
-                data, (is_open or wishes.reweight) and not wishes.working
+                data, is_open or wishes.reweight, wishes.working
             )
             if wishes.reweight or wishes.gls:
                 choice = replace(choice, weighting=ErrorWeighting(choice.searched.scale))
@@ -86,8 +86,9 @@ class PenalizedChoice(Choice):
             choice = replace(choice, weighting=ErrorWeighting(local_scale(data, data.rest)))
         return choice._whitened(data) if wishes.gls else choice
 
-    def _explored(self, data: Observations, rescale: bool) -> "PenalizedChoice":
+    def _explored(self, data: Observations, is_open: bool, working: bool) -> "PenalizedChoice":
         """Find the likeliest peak, and from its residuals what the noise is like."""
+        rescale = is_open and not working
         first = restrained(np.ones(len(data.y)), data, data.rest) if rescale else None
         search = replace(self, searched=ErrorWeighting(first))._search(data)
         peak = search.explore(self.smoothness)
@@ -96,9 +97,9 @@ class PenalizedChoice(Choice):
             # Cosines that only followed a burst of variance do not pay under these weights.
             peak = replace(self, searched=searched)._search(data).explore(self.smoothness)
         found = peak.smoothness
-        if self.correlated:
+        if search.correlated:
             searched = with_season(searched, data, peak.residuals)
-        if self.correlated and rescale:
+        if search.correlated and is_open:
             searched, found = with_echo(searched, search, peak)
         return replace(self, smoothness=found, searched=searched)
 

@@ -93,7 +93,8 @@ class SmoothnessSearch:
         held: Mask | None = None,
         pooled: Mask | None = None,
     ) -> None:
-        self.data, self.weighting, self.correlated = data, weighting, correlated
+        self.data, self.weighting = data, weighting
+
         self.count, self.nobs = int(data.varying.sum()), len(data.y)
         nothing = np.zeros(self.count, dtype=bool)
         self.held = nothing if held is None else held
@@ -102,6 +103,8 @@ class SmoothnessSearch:
         # Taking least squares out first keeps the digits of a response far from zero.
         rest = data.rest
         self.unit = float(np.sqrt(rest @ rest / self.nobs)) + 1e-300
+        self.known = data.known_noise(varying, correlated)
+        self.correlated = self.known.correlated
         fixed = data.x[~data.varying]
         if len(fixed):
             both = np.vstack([varying, fixed])
@@ -120,7 +123,7 @@ class SmoothnessSearch:
         held = np.r_[self.held, self.held, False]
         bounds = np.where(held, start.parameters.vector, [low.vector, high.vector])
         weighted = design.filtered(self.weighting.whiten)
-        return Likelihood(weighted, self.belief, bounds, self.correlated)
+        return Likelihood(weighted, self.belief, bounds, self.known)
 
     def design(self, sizes: Indices) -> Cosines:
         """Give the design, with the constant columns and the response last."""
@@ -201,6 +204,9 @@ class SmoothnessSearch:
         penalty[moving] = np.exp(-log_variance) * self._noise(point.at.rho, fitted)[owner]
         deviation[moving] = self.unit * np.sqrt(point.variance * np.exp(log_variance))
         doubt[moving] = self.unit * point.coefficients[moving, None] * jacobian @ root
+        if self.known.ratios is not None:
+            sizes = np.repeat(self.known.ratios**0.5, start.sizes + 1)
+            deviation, doubt = deviation * sizes, doubt * sizes[:, None]
         return replace(start, parameters=point.at), Prior(
             start.sizes, penalty, deviation, doubt
         )

@@ -1,25 +1,32 @@
 """A generalised linear model as weighted least squares on its working response."""
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from tvcoef._typing import Array, Mask
+from tvcoef.dependence.counting import Expected, Lattice, long_run, spell_lags
+from tvcoef.dependence.families import Law
+from tvcoef.dependence.volatility import CAP
 from tvcoef.selection.penalized import PenalizedChoice, Wishes
-from tvcoef.smoothing.observations import Observations
+from tvcoef.selection.separation import SeparationError, separating
+from tvcoef.selection.smoothness import Smoothness
+from tvcoef.smoothing.observations import KnownNoise, Observations
+from tvcoef.smoothing.partial import Estimate
+from tvcoef.smoothing.penalized.regression import PenalizedRegression
 
-_TUNING_ROUNDS, _MOST_STEPS = 8, 100
+T = TypeVar("T", bound=Observations)
+
+_TUNING_ROUNDS, _MOST_STEPS, _HALVINGS = 8, 100, 30
 #: The largest change of the linear predictor, relative to its spread, that counts as none.
-_TUNED, _CONVERGED = 0.02, 1e-9
+_TUNED, _ROUGH, _CONVERGED, _EXACT = 0.02, 1e-3, 1e-7, 1e-9
 
 
-class SeparationError(Exception):
-    """The likelihood rises for ever as the coefficients of some `columns` grow."""
-
-    def __init__(self, columns: Mask) -> None:
-        super().__init__(columns)
-        self.columns = columns
+class NoStartError(Exception):
+    """No constant coefficients were found that keep every mean within the family's range."""
 
 
 class Solution(NamedTuple):
@@ -31,99 +38,264 @@ class Solution(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Working(Observations):
+    """The weighted observations whose least squares fit is a scoring step from `linear`."""
+
+    problem: "Problem" = field(kw_only=True)
+    linear: Array = field(kw_only=True)
+
+    @cached_property
+    def expected(self) -> Expected:
+        """What the family says of the errors."""
+        return self.problem.expected(self.linear)
+
+    def known_noise(self, x: Array, correlated: bool) -> KnownNoise:
+        """Keep sparse counts from passing for less noisy than they can be.
+
+        A single event at a large regressor counts for what it adds to the scores' variance.
+        Spells of events count likewise, as no filter would whiten them.
+        """
+        problem, expected = self.problem, self.expected
+        mean, law = problem.law.mean(self.linear), problem.law
+        squares = problem.weights * (problem.data.y - mean) ** 2 / law.family.variance(mean)
+        typical, shares = (
+            max(squares.mean(), expected.least.mean()),
+            x**2 / np.sum(x**2, axis=1)[:, None],
+        )
+        ratios = np.maximum(
+            1 + shares @ (expected.sparsity * (squares - typical)) / (typical + 1e-300), 1
+        )
+        if problem.events and correlated:
+            ratios *= long_run(x, problem.spells)
+        unseen = (typical - squares.mean()) / (np.mean(self.rest**2) + 1e-300)
+        return KnownNoise(correlated and not problem.events, unseen, ratios)
+
+    def evened(self, excess: float) -> "Working":
+        """Weigh the rows by an overdispersion that grows with the mean; a typical one by 1."""
+        growth = np.log1p(excess * self.expected.information)
+        return self.weighted(np.exp(growth.mean() - growth)) if excess else self
+
+    def refitted(
+        self, regression: PenalizedRegression
+    ) -> tuple[PenalizedRegression, "Working"]:
+        """Take scoring steps for the model that these rows have since been recoded for."""
+        root, whole, prior = self.root, self.problem, regression.prior
+        plain = _recast(Observations, self, y=whole.data.y, x=self.x / root, weights=None)
+        offset = whole.offset + (whole.working(self.linear).y - self.y) / root
+        own = replace(whole, data=plain, offset=offset)
+
+        def at(data: Working) -> PenalizedRegression:
+            return PenalizedRegression(data, prior.carried(self, data), regression.weighting)
+
+        start = regression.estimate(self.y).paths
+        start = start if own.deviance(own.linear(start)) < np.inf else own.flat
+        found = own.scored(lambda data: at(data).estimate(data.y), start, _ROUGH)
+        data = own.working(own.linear(found.paths))
+        return at(data), data
+
+
+@dataclass
+class Tuning:
+    """A `choice` that follows the working `data`, and means the same under any weights."""
+
+    choice: PenalizedChoice
+    data: Working
+
+    @classmethod
+    def on(cls, data: Working, wishes: Wishes, start: Smoothness | None) -> "Tuning":
+        """Choose the smoothness."""
+        return cls(PenalizedChoice.choose(data, wishes, start), data)
+
+    def __call__(self, data: Working) -> Estimate:
+        """Move on to other weights, and take a scoring step."""
+        prior = self.choice.prior.carried(self.data, data)
+        self.choice, self.data = replace(self.choice, prior=prior).matched(data), data
+        self.regression = self.choice.regression(data)
+        return self.regression.estimate(data.y)
+
+    @property
+    def excess(self) -> float:
+        """How the overdispersion of the last step's residuals grows with the mean."""
+        residuals = self.regression.residuals(self.data.y[None])[0]
+        return self.data.expected.excess(self.regression, residuals)
+
+
+@dataclass(frozen=True)
 class Problem:
-    """Unweighted `data` under a statsmodels `family`, with an offset and prior weights."""
+    """Unweighted `data` under a family's `law`, with an offset and prior weights."""
 
     data: Observations
-    family: Any
+    law: Law
     offset: Array
     weights: Array
+    lattice: Lattice
+
+    @cached_property
+    def events(self) -> bool:
+        """Whether the responses are yes or no."""
+        return self.law.are_events(self.data.y)
+
+    @cached_property
+    def spells(self) -> Array:
+        """The autoregression of the events about the constant fit."""
+        data = self.working(self.linear(self.constant.paths))
+        return spell_lags(np.clip(data.rest / np.sqrt(self.weights), -(CAP**0.5), CAP**0.5))
 
     def linear(self, paths: Array) -> Array:
         """Give the linear predictor of (p, n) paths, or of (p, 1) constants."""
         return (self.data.x * paths).sum(axis=0) + self.offset
 
-    def working(self, linear: Array) -> Observations:
+    def expected(self, linear: Array) -> Expected:
+        """Give what the family says of the errors at a linear predictor."""
+        steps = self.lattice.steps(self.weights)
+        return Expected.of(self.law, self.law.mean(linear), self.weights, steps, self.events)
+
+    def working(self, linear: Array) -> Working:
         """Give the weighted observations whose least squares fit is a scoring step."""
-        mean = self.family.link.inverse(linear)
-        slope = self.family.link.deriv(mean)
-        weights = self.weights / (slope**2 * self.family.variance(mean))
-        response = linear - self.offset + slope * (self.data.y - mean)
-        data = replace(self.data, y=response)
-        return data.weighted(np.maximum(weights, 1e-14 * weights.max()))
+        mean, expected = self.law.mean(linear), self.expected(linear)
+        residuals = self.law.family.link.deriv(mean) * (self.data.y - mean)
+        weights = np.maximum(expected.information, 1e-14 * expected.information.max())
+        data = replace(self.data, y=linear - self.offset + residuals)
+        return _recast(Working, data.weighted(weights), problem=self, linear=linear)
 
     def deviance(self, linear: Array) -> float:
-        """Give the deviance; infinite where the mean is outside the family's range."""
+        """Give the deviance; infinite where a mean is outside the family's range."""
+        law, mean = self.law, self.law.mean(linear)
         with np.errstate(all="ignore"):
-            mean = self.family.link.inverse(linear)
-            deviance = self.family.deviance(self.data.y, mean, self.weights)
-            low, high = self.family.valid
-        is_valid = np.isfinite(deviance) and low <= mean.min() <= mean.max() <= high
-        return float(deviance) if is_valid else np.inf
+            deviance = law.family.deviance(self.data.y, mean, self.weights)
+            is_valid = np.isfinite(deviance + law.information(mean).sum())
+        return float(deviance) if is_valid and not law.outside(mean).any() else np.inf
 
-    def constant(self) -> Array:
-        """Give the maximum likelihood coefficients when nothing varies."""
-        linear = self.family.link(self.family.starting_mu(self.data.y))
-        coefficients: Array = np.zeros(len(self.data.x))
-        for _ in range(_MOST_STEPS):
-            new = self.working(linear).least_squares
-            moved, coefficients = new - coefficients, new
-            before, linear = linear, self._towards(linear, self.linear(new[:, None]))
-            if _change(before, linear) < _CONVERGED:
-                break
-            # Where rows are fitted perfectly, each step moves them as far again for nothing.
-            gain = abs(self.deviance(before) - self.deviance(linear))
-            is_idle = gain < 1e-8 * self.weights.sum() and np.abs(linear - before).max() > 0.1
-            if is_idle and self._is_at_an_end(linear):
-                sizes = np.abs(moved) * np.abs(self.data.x).max(axis=1)
-                raise SeparationError(sizes > 0.01 * sizes.max())
-        return coefficients
+    @cached_property
+    def constant(self) -> Solution:
+        """The maximum likelihood coefficients, (p, 1), when nothing varies."""
+        law, y = self.law, self.data.y
 
-    def choose(self, wishes: Wishes) -> tuple[PenalizedChoice, Array]:
-        """Choose the smoothness on the working response, until the two agree (PQL)."""
-        linear, choice = self.linear(self.constant()[:, None]), None
+        def fit(data: Observations) -> Estimate:
+            return Estimate(data.least_squares[:, None], np.zeros((len(data.x), 1)))
+
+        with np.errstate(all="ignore"):
+            start, level = law.family.link(law.family.starting_mu(y)), law.family.link(y.mean())
+        starts = [fit(self.working(start)).paths] if self.deviance(start) < np.inf else []
+        for shift in (self.offset.mean(), self.offset.max(), self.offset.min()):
+            starts.append(fit(replace(self.data, y=np.full(len(y), level - shift))).paths)
+        best = min(starts, key=lambda paths: self.deviance(self.linear(paths)))
+        if self.deviance(self.linear(best)) == np.inf:
+            raise NoStartError
+        found, sides = self.scored(fit, best, _EXACT), law.sides(y)
+        is_reached = np.abs(law.mean(self.linear(found.paths)) - y) < 1e-6
+        if (sides * is_reached).any() and (columns := separating(self.data.x, sides)[0]).any():
+            raise SeparationError(columns)
+        return found
+
+    @property
+    def flat(self) -> Array:
+        """That fit as (p, n) paths."""
+        return self.constant.paths * np.ones(len(self.offset))
+
+    @cached_property
+    def constant_deviance(self) -> float:
+        """The deviance of that fit; infinite if there is none."""
+        try:
+            return self.deviance(self.linear(self.constant.paths))
+        except (NoStartError, SeparationError):
+            return np.inf
+
+    def fit(self, wishes: Wishes) -> tuple[PenalizedChoice, Solution]:
+        """Choose the smoothness on the working response, until the two agree (PQL).
+
+        Events, and counts that show no clear change, are tuned once, at the constant fit.
+        Each further round would follow them more closely, and find in that a reason to go on.
+        """
+        varying = self.data.varying
+        is_open = bool(
+            varying.any() and (wishes.df is None or np.isnan(wishes.df[varying]).any())
+        )
+        noise = "independent" if self.law.counts and not self.events else None
+        wishes = wishes._replace(working=True, noise=wishes.noise or noise)
+        paths, start, excess = self.flat, None, 0.0
         for _ in range(_TUNING_ROUNDS):
-            data = self.working(linear)
-            start = None if choice is None else choice.smoothness
-            choice = PenalizedChoice.choose(data, wishes._replace(working=True), start)
-            paths = choice.regression(data).estimate(data.y).paths
-            before, linear = linear, self._towards(linear, self.linear(paths))
-            if _change(before, linear) < _TUNED:
+            data = self.working(self.linear(paths))
+            tuning = Tuning.on(data.evened(excess), wishes, start)
+            paths = self.scored(tuning, paths, _TUNED, once=not is_open).paths
+            linear = self.linear(paths)
+            if _change(data.linear, linear) < _TUNED or (
+                is_open and not self._is_clear(linear, tuning)
+            ):
                 break
-        assert choice is not None
-        return choice, linear
+            start = tuning.choice.smoothness
+            excess = tuning.excess if is_open and not wishes.gls else 0.0
+        solution = self.scored(tuning, paths, _CONVERGED)
+        return tuning.choice, solution
 
-    def solve(
-        self, choice: PenalizedChoice, linear: Array | None = None
-    ) -> tuple[PenalizedChoice, Solution]:
-        """Take scoring steps at a settled smoothness; any given df is kept as weights move."""
-        is_chosen = linear is not None
-        linear = self.linear(self.constant()[:, None]) if linear is None else linear
-        for _ in range(_MOST_STEPS):
-            data = self.working(linear)
-            choice = choice.matched(data) if is_chosen else choice
-            estimate = choice.regression(data).estimate(data.y)
-            before, linear = linear, self._towards(linear, self.linear(estimate.paths))
-            if _change(before, linear) < 100 * _CONVERGED:
-                return choice, Solution(*estimate, True)
-        return choice, Solution(*estimate, False)
+    def _is_clear(self, linear: Array, tuning: Tuning) -> bool:
+        """Tell whether BIC prefers paths to constants, at the least dispersion of counts."""
+        gain = self.constant_deviance - self.deviance(linear)
+        least = self.law.counts * np.mean(self.weights * self.lattice.steps(self.weights))
+        price = least * np.log(len(linear)) * (tuning.regression.edf - 1).sum()
+        return not self.events and bool(gain > price)
 
-    def _towards(self, linear: Array, target: Array) -> Array:
-        """Step towards the target, less far if that would overshoot wildly."""
-        worst = 2 * self.deviance(linear) + 1
-        for _ in range(30):
-            if self.deviance(target) < worst or self._is_start(linear, target):
+    def solve(self, choice: PenalizedChoice) -> Solution:
+        """Fit at a smoothness that is settled."""
+        return self.scored(
+            lambda data: choice.regression(data).estimate(data.y),
+            self.flat,
+            _CONVERGED,
+        )
+
+    def scored(
+        self,
+        fit: Callable[[Working], Estimate],
+        paths: Array,
+        tolerance: float,
+        once: bool = False,
+    ) -> Solution:
+        """Take scoring steps until a whole one moves nothing. Means keep to their range."""
+        reached, linear = np.array([paths, 0 * paths]), self.linear(paths)
+        deviance, pace, last = self.deviance(linear), 1.0, 0 * linear
+        worst = 2 * deviance + 1
+        for _ in range(1 if once else _MOST_STEPS):
+            estimate = fit(self.working(linear))
+            step = self.linear(estimate.paths) - linear
+            # Under a link that is not the canonical one, whole steps can swing to and fro.
+            pace /= 2 if step @ last < -0.8 * last @ last < 0 else 1
+            share, deviance = self._shortened(linear, step, pace, min(2 * deviance + 1, worst))
+            if share == pace and _change(linear, linear + step) < tolerance:
+                is_inside = not self.at_edge(linear).any()
+                return (
+                    Solution(*estimate, True)
+                    if is_inside
+                    else Solution(reached[0], reached[1], False)
+                )
+            reached = reached + share * (np.array(estimate) - reached)
+            linear, last = self.linear(reached[0]), step
+            if not share:
                 break
-            target = (linear + target) / 2
-        return target
+        return Solution(reached[0], reached[1], False)
 
-    def _is_start(self, linear: Array, target: Array) -> bool:
-        start = self.family.link(self.family.starting_mu(self.data.y))
-        return bool(np.array_equal(linear, start) and np.isfinite(self.deviance(target)))
+    def at_edge(self, linear: Array, within: float = 10 * _CONVERGED) -> Mask:
+        """Mark the rows whose mean a small step would take out of the family's range."""
+        nudge = within * (linear.std() + 1e-3 * np.abs(linear).max())
+        below, above = self.law.mean(linear - nudge), self.law.mean(linear + nudge)
+        return (np.minimum(below, above) < self.law.lowest) | (
+            np.maximum(below, above) > self.law.highest
+        )
 
-    def _is_at_an_end(self, linear: Array) -> bool:
-        variance = self.family.variance(self.family.link.inverse(linear))
-        return bool(variance.min() < 1e-6 * min(self.family.variance(self.data.y.mean()), 1))
+    def _shortened(
+        self, linear: Array, step: Array, share: float, worst: float
+    ) -> tuple[float, float]:
+        """Halve a share of a step until the deviance is under the worst, and give both."""
+        for _ in range(_HALVINGS):
+            deviance = self.deviance(tried := linear + share * step)
+            if deviance < worst and not self.at_edge(tried, _EXACT).any():
+                return share, deviance
+            share /= 2
+        return 0, worst
+
+
+def _recast(kind: type[T], data: Observations, **changes: Any) -> T:
+    values = {own.name: getattr(data, own.name) for own in fields(Observations)}
+    return kind(**values | changes)
 
 
 def _change(before: Array, after: Array) -> float:

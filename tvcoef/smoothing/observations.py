@@ -3,12 +3,27 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from tvcoef._typing import Array, Mask
 from tvcoef.smoothing.rank import whitener
 from tvcoef.smoothing.structure import Structure
+
+T = TypeVar("T", bound="Observations")
+
+
+class KnownNoise(NamedTuple):
+    """Whether a likelihood may take errors as `correlated`, and what else it must allow for.
+
+    They have more variance than they show, by an `unseen` share. The scores of each column
+    have `ratios` times the variance that the likelihood gives them.
+    """
+
+    correlated: bool
+    unseen: float = 0.0
+    ratios: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -42,11 +57,20 @@ class Observations:
         others = np.arange(len(self.x)) != self.intercept
         return self.varying & others & ~self.structure.dummies
 
+    @property
+    def root(self) -> Array:
+        """What each row has been multiplied by."""
+        return np.ones(len(self.y)) if self.weights is None else np.sqrt(self.weights)
+
+    def known_noise(self, x: Array, correlated: bool) -> KnownNoise:
+        """Give what is known of the errors beyond what they show, for some columns `x`."""
+        return KnownNoise(correlated)
+
     def linked(self) -> "Observations":
         """Say that `y` is not on the scale of the series that the lags are lags of."""
         return replace(self, declare=lambda: replace(self.structure, is_linear=False))
 
-    def weighted(self, weights: Array) -> "Observations":
+    def weighted(self: T, weights: Array) -> T:
         """Scale the rows so that plain least squares on them is weighted least squares.
 
         Every smoother, the error model and every test then honour the weights
@@ -92,7 +116,7 @@ class Observations:
     @property
     def total_squares(self) -> float:
         """The sum of squares of y, about its mean if the design spans a constant."""
-        one = np.ones(len(self.y)) if self.weights is None else np.sqrt(self.weights)
+        one = self.root
         centred = self.y - one * (one @ self.y) / (one @ one) * self.spans_constant
         return float(centred @ centred)
 

@@ -3,7 +3,7 @@
 import pickle
 from typing import Any
 
-from tvcoef.inference.families import law_of
+from tvcoef.dependence.families import law_of
 
 
 def described(family: Any) -> dict[str, Any]:

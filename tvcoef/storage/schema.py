@@ -15,6 +15,7 @@ from tvcoef.data.time.calendars import Calendar
 from tvcoef.data.time.finding import TimeSource
 from tvcoef.data.time.timeline import Timeline
 from tvcoef.dependence.autoregression import Autoregression
+from tvcoef.dependence.counting import Lattice
 from tvcoef.dependence.covariance import Tuning
 from tvcoef.dependence.weighting import ErrorWeighting
 from tvcoef.inference.analysis import Fit, Goodness
@@ -84,7 +85,8 @@ RECORDS = {
     ),
     "fit": _record(Fit, "smoother=choice paths slopes options facts"),
     "goodness": _record(Goodness, "ssr tss trace"),
-    "uncertainty": _record(Uncertainty, "times covariances scales shocks"),
+    "uncertainty": _record(Uncertainty, "times covariances scales shocks excess lattice"),
+    "lattice": _record(Lattice, "step is_rate"),
 }
 TAGS = {record.kind: tag for tag, record in RECORDS.items()}
 

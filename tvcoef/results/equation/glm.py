@@ -11,19 +11,15 @@ from tvcoef._options import checked, is_number
 from tvcoef._typing import Array
 from tvcoef.data.naming import columns_of, linear
 from tvcoef.data.sample import weights_of
+from tvcoef.dependence.families import law_of
 from tvcoef.exceptions import TVCoefError
-from tvcoef.inference.families import law_of
 from tvcoef.reporting.escaping import fixed, number
 from tvcoef.results.equation.base import EquationResults
+from tvcoef.results.equation.faults import faults
 from tvcoef.results.equation.wrapper import TVOLSResultsWrapper
 from tvcoef.results.forecasts import predicting
 from tvcoef.results.labelled import method
-from tvcoef.results.paths.curves import Curve
-
-NOT_CONVERGED = (
-    "The fit has not converged, so its numbers cannot be trusted. A path may be running off "
-    "to a mean of zero or one: give it fewer df, or make its term constant."
-)
+from tvcoef.results.paths.curves import Curve, summed
 
 
 class TVGLMResults(EquationResults):
@@ -46,7 +42,7 @@ class TVGLMResults(EquationResults):
 
     @property
     def converged(self) -> bool:
-        """Whether the iterations came to rest."""
+        """Whether the iterations came to rest, with every mean inside the family's range."""
         return bool(self._analysis.fit.facts["converged"])
 
     @property
@@ -113,9 +109,12 @@ class TVGLMResults(EquationResults):
             The path of the ratio, with its bands and its plot.
         """
         (weights, shift), size = linear(self._sample, term), _units(per)
-        name = f"{self._ratio_name} per {per:g} of {term}"
+        name, intercept = f"{self._ratio_name} per {per:g} of {term}", self._sample.intercept
+        if intercept is not None and term == self._sample.names[intercept] and per == 1:
+            name = f"baseline {law_of(self.family).measure}"
+        log = summed(f"log {name}", self._labelled, size * weights, size * shift)
         function = partial(_ratio, size * weights, size * shift)
-        return Curve(name, self._labelled, function, _neutral=1.0)
+        return Curve(name, self._labelled, function, _neutral=1.0, _log=log)
 
     @checked
     def ratio_table(
@@ -149,11 +148,11 @@ class TVGLMResults(EquationResults):
     @property
     def _ratio_name(self) -> str:
         law = law_of(self.family)
-        if law.ratio_name is None:
+        if law.measure is None:
             raise TVCoefError(
                 f"Ratios need a log or a logit link, but it is {law.link_name}. Use combine()."
             )
-        return law.ratio_name
+        return f"{law.measure} ratio"
 
     def _facts(self) -> dict[str, tuple[str, str]]:
         return {
@@ -162,10 +161,21 @@ class TVGLMResults(EquationResults):
             "R-squared": ("Deviance", number(self.deviance, 12, 1)),
             "VIC": ("Dispersion", fixed(self.scale)),
             "Scale": ("Scale", "of the link; inference allows for overdispersion"),
-        }
+        } | self._alpha()
+
+    def _alpha(self) -> dict[str, tuple[str, str]]:
+        if "alpha" not in law_of(self.family).settings:
+            return {}
+        how = "estimated" if self._analysis.fit.options.get("alpha") else "as the family has it"
+        return {"Alpha": ("Alpha", f"{self.family.alpha:.3g}, {how}")}
 
     def _notes(self) -> list[str]:
-        return [] if self.converged else [NOT_CONVERGED]
+        notes = list(faults(self._labelled))
+        if self._alpha() and self.family.alpha == 1:
+            notes.append(
+                "An alpha of 1 is statsmodels' default. To estimate it: fit(alpha='estimate')."
+            )
+        return notes
 
 
 class TVGLMResultsWrapper(TVOLSResultsWrapper):

@@ -5,16 +5,15 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from statsmodels.genmod.families import Binomial
 
 from tvcoef._options import warn
 from tvcoef._typing import Array
 from tvcoef.data.formula.evaluation import Rows
 from tvcoef.data.newdata import NewRows
 from tvcoef.data.sample import offset_of, weights_of
+from tvcoef.dependence.families import Law
 from tvcoef.dependence.feedback import Feedback
 from tvcoef.exceptions import DataError, TVCoefWarning
-from tvcoef.inference.families import Law
 from tvcoef.inference.prediction import Uncertainty
 from tvcoef.results.forecasts.predictions import FamilyPrediction, Prediction
 
@@ -37,15 +36,17 @@ class Projection:
     filled: Rows | None = None
 
     @classmethod
-    def of(cls, rows: NewRows, beta: Array, law: Law | None = None) -> "Projection":
-        """Evaluate new rows, feeding each forecast back into the lags of later ones."""
+    def of(
+        cls, rows: NewRows, beta: Array, law: Law | None = None, fed: bool = True
+    ) -> "Projection":
+        """Evaluate new rows; each forecast is `fed` back into the lags of later ones."""
         t, extras = rows.sample.span.rescale(rows.positions), rows.extra_values()
         beta = np.broadcast_to(beta, (*beta.shape[:2], len(t)))
         offset = np.broadcast_to(offset_of(extras), len(t))
 
-        if law and isinstance(law.family, Binomial) and "trials" not in extras:
-            rows.refuse_chances()
-        x, filled = rows.run(lambda x, row: _mean(law, beta[..., row] @ x + offset[row]))
+        x, filled = rows.run(
+            (lambda x, row: _mean(law, beta[..., row] @ x + offset[row])) if fed else None
+        )
         return cls(x, beta, t, rows.index, extras, law, rows, filled)
 
     def checked(self) -> "Projection":
@@ -77,8 +78,11 @@ class Projection:
 
     def spreads(self, uncertainty: Uncertainty) -> Array:
         """Give the `Uncertainty.spreads`, with the errors of the forecasts that rows lag."""
-        scale: Array = uncertainty.scale(self.t) / np.sqrt(weights_of(self.extras))
-        scale = self.law.deviation(self.mean[0], scale**2) if self.law else scale
+        weights, law = weights_of(self.extras), self.law
+        scale: Array = uncertainty.scale(self.t) / np.sqrt(weights)
+        if law is not None:
+            mean = law.inside(self.mean[0])
+            scale = law.deviation(mean, uncertainty.dispersion(law, self.t, mean, weights))
         x, rows = self.x * self._slope, self.rows
         if rows is None or self.filled is None or not len(rows.unknown):
             return uncertainty.spreads(x, self.t, scale, np.empty(0, dtype=np.intp), None)
@@ -98,11 +102,18 @@ class Projection:
             deviation, scale, spread = spreads / np.abs(self._slope)
             return Prediction(self.linear[0], deviation, labels, scale, spread, uncertainty)
         (deviation, scale, spread), family = spreads, self.law.family
-        trials = weights_of(self.extras) * np.ones(len(labels))
+        with np.errstate(divide="ignore"):
+            trials = 1 / self.steps(uncertainty)
         return FamilyPrediction(
             self.mean[0], deviation, labels, scale, spread, uncertainty, family, trials
         )
 
+    def steps(self, uncertainty: Uncertainty) -> Array:
+        """Give the least amount by which each row's count can change."""
+        if "trials" in self.extras:
+            return 1 / self.extras["trials"]
+        return uncertainty.lattice.steps(weights_of(self.extras) * np.ones(len(self.t)))
+
 
 def _mean(law: Law | None, linear: Array) -> Array:
-    return linear if law is None else law.family.link.inverse(linear)
+    return linear if law is None else law.mean(linear)

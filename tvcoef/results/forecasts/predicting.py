@@ -18,6 +18,7 @@ from tvcoef.data.time.timeline import written
 from tvcoef.exceptions import TimeError, TVCoefError
 from tvcoef.results.forecasts.forecaster import Projection
 from tvcoef.results.forecasts.predictions import Prediction
+from tvcoef.results.forecasts.simulating import projected
 from tvcoef.results.labelled import Labelled
 
 
@@ -115,7 +116,7 @@ def get_forecast(
     """Forecast with standard errors and intervals. The arguments are those of `forecast`.
 
     The intervals allow for the errors and for the estimated coefficients,
-    but not for changes in the coefficients after the sample.
+    but only a GLM's for changes in the coefficients after the sample.
     """
     found = project(fit, following([fit.sample], steps, exog), offset, exposure)
     return found.prediction(fit.analysis.uncertainty, _is_linear(which))
@@ -152,7 +153,8 @@ def project(
         sample, paths = fit.sample.with_data(), fit.analysis.fit.paths[None]
         return Projection(sample.x, paths, sample.span.t, sample.labels, sample.extras, fit.law)
     beta = fit.coefficients(fit.sample.span.rescale(rows.positions), rows.times)
-    return Projection.of(replace(rows, extras=given), beta[None], fit.law).checked()
+    rows = replace(rows, extras=given)
+    return projected(rows, beta[None], fit.law, lambda: fit.analysis.uncertainty).checked()
 
 
 def _labelled(fit: Labelled, found: Projection, which: str, exog: Any = None) -> Any:

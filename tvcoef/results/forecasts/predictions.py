@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from tvcoef._options import checked, flag, probability
+from tvcoef._options import checked, flag, probability, warn
 from tvcoef._typing import Array, Indices
-from tvcoef.inference.families import law_of
+from tvcoef.data.time.timeline import where
+from tvcoef.dependence.families import Law, law_of
+from tvcoef.exceptions import TVCoefWarning
 from tvcoef.inference.prediction import Uncertainty
 
 
@@ -109,21 +111,49 @@ class SeriesPrediction(Prediction):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FamilyPrediction(Prediction):
-    """Predictions of a GLM, whose intervals keep to the range of its response."""
+    """Predictions of a GLM, whose intervals keep to the range of its response.
+
+    The response times `_trials` is a count. Rows that lag a forecast have `_simulated`
+    quantiles.
+    """
 
     _family: Any
     _trials: Array
+    _simulated: dict[int, Array] | None = None
 
     @checked
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Array:
         """Give intervals for the mean, through the link; or for a new observation."""
         levels = np.array([probability("alpha", alpha) / 2, 1 - alpha / 2])
-        mean, link = self.predicted_mean[:, None], self._family.link
+        law, mean = law_of(self._family), self.predicted_mean[:, None]
         if flag("obs", obs):
-            variance, trials = self.se_obs[:, None] ** 2, self._trials[:, None]
-            return law_of(self._family).quantiles(levels, mean, variance, trials)
-        reach = ndtri(levels) * self.se_mean[:, None] * link.deriv(mean)
-        return link.inverse(link(mean) + reach)
+            ends = self._quantiles(law, levels)
+        else:
+            ends = law.ends(mean, ndtri(levels) * self.se_mean[:, None])
+        if (is_open := np.isinf(ends).any(axis=1)).any():
+            warn(
+                TVCoefWarning(
+                    f"The interval is unbounded in {where(self.row_labels[is_open])}, as that "
+                    "of the linear predictor reaches an infinite mean under the "
+                    f"{law.link_name} link."
+                )
+            )
+        return ends
+
+    def _quantiles(self, law: Law, levels: Array) -> Array:
+        """Match the family's law to the whole variance, and add the skew from the link."""
+        mean, steps = law.inside(self.predicted_mean[:, None]), 1 / self._trials[:, None]
+        total = self.se_obs[:, None] ** 2
+        doubt = np.maximum(self._spread[:, None] ** 2, 1e-9 * total)
+        skew = law.ends(mean, ndtri(levels) * doubt**0.5) - law.quantiles(
+            levels, mean, doubt, 0 * steps
+        )
+        ends = law.quantiles(levels, mean, total, steps)
+        skew[(ends[:, 0] == law.lowest), 0] = 0
+        ends = law.rounded(ends + doubt / total * skew, steps)
+        for row, quantiles in (self._simulated or {}).items():
+            ends[row] = np.quantile(quantiles, levels, method="inverted_cdf")
+        return ends
 
 
 @dataclass(frozen=True, eq=False, repr=False)

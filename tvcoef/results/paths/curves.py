@@ -14,7 +14,7 @@ from tvcoef._typing import Array, Seed
 from tvcoef.data.naming import linear
 from tvcoef.data.time.timeline import where
 from tvcoef.exceptions import TVCoefError, TVCoefWarning
-from tvcoef.inference.curves import CurveDraws, Function
+from tvcoef.inference.curves import CurveDraws, Function, ratio_change
 from tvcoef.inference.options import checked_draws
 from tvcoef.reporting.plots import Canvas, PathPanel, plot_paths
 from tvcoef.results.forecasts.predicting import times_within
@@ -23,6 +23,7 @@ from tvcoef.results.paths.bands import BAND_KINDS, WIDER, require_draws
 from tvcoef.results.paths.plotting import time_axis
 from tvcoef.smoothing.windows import run_edges
 
+_CHANGE = ["estimate", "lower", "upper", "pvalue"]
 _ROW_BY_ROW = (
     "It must work row by row, on the coefficients alone. For a product with the data, multiply "
     "a curve's path or bands; for changes over time, use its change() and slope()."
@@ -45,6 +46,8 @@ class Curve:
     _slopes: tuple[float, ...] = ()
     _neutral: float = 0.0
     _drawn: dict[Any, CurveDraws] = field(default_factory=dict)
+    #: A ratio's inference is that of its logarithm, and so is free of its units.
+    _log: "Curve | None" = None
 
     @property
     def path(self) -> pd.Series:
@@ -81,6 +84,14 @@ class Curve:
             The bias-corrected `estimate`, `lower` and `upper` at each time. Where a
             denominator may be zero the band is infinite, and a warning says when.
         """
+        if (log := self._log) is not None and len(self._slopes) < 2:
+            options: dict[str, Any] = {"kind": kind, "draws": draws, "rng": rng}
+            with np.errstate(over="ignore"):
+                level = log.bands(alpha, **options).apply(np.exp)
+            if not self._slopes:
+                return level
+            rate = replace(log, _slopes=self._slopes).bands(alpha, **options)
+            return rate.mul(level["estimate"], axis=0)
         is_simultaneous = one_of("kind", kind, BAND_KINDS) == "simultaneous"
         count = checked_draws(draws, rng)[0] if is_simultaneous else np.inf
         require_draws(probability("alpha", alpha), count)
@@ -126,6 +137,9 @@ class Curve:
         ends = np.concatenate(
             [times_within(self._fit, time, "change()")[0] for time in (start, end)]
         )
+        if self._log is not None and not self._slopes:
+            logs = self._log._draws(draws, rng), self._log.path.to_numpy()
+            return pd.Series(ratio_change(*logs, ends, alpha), _CHANGE, name=self.name)
         drawn = self._draws(draws, rng)
         is_open = np.interp(ends, drawn.times, np.isinf(drawn.edges(alpha, False)[0])).any()
         for per in self._slopes:
@@ -137,8 +151,9 @@ class Curve:
                 f"{self.name} is undefined at {start} or at {end}, as the logarithm of a "
                 "negative number is. Choose other times, or another function."
             )
-        values = {"estimate": estimate, "lower": estimate - half, "upper": estimate + half}
-        return pd.Series(values | {"pvalue": pvalue}, name=self.name)
+        return pd.Series(
+            [estimate, estimate - half, estimate + half, pvalue], _CHANGE, name=self.name
+        )
 
     @checked
     def slope(self, per: Any = "1Y") -> "Curve":
@@ -170,7 +185,7 @@ class Curve:
     @checked
     def excludes(
         self,
-        value: float = 0.0,
+        value: float | None = None,
         alpha: float = 0.05,
         *,
         kind: str = "simultaneous",
@@ -181,8 +196,8 @@ class Curve:
 
         Parameters
         ----------
-        value : float
-            The value.
+        value : float, optional
+            The value. By default that of no effect: 1 for a `ratio`, and otherwise 0.
         alpha, kind, draws, rng
             As for `bands`.
 
@@ -191,6 +206,7 @@ class Curve:
         DataFrame
             The `start` and `end` of each stretch, and its `side`: "above" or "below".
         """
+        value = self._neutral if value is None else value
         if not is_number(value):
             raise TVCoefError(f"value must be a number, not {value!r}.")
         band = self.bands(alpha, kind=kind, draws=draws, rng=rng)
@@ -274,7 +290,7 @@ def combine(fit: Labelled, function: str | Callable[[pd.DataFrame], Any]) -> Cur
     (201,)
     """
     if not callable(function):
-        return Curve(str(function), fit, partial(_sum, *linear(fit.sample, function)))
+        return summed(str(function), fit, *linear(fit.sample, function))
     own, paths = partial(_applied, function, fit.sample.names), fit.analysis.fit.paths
     values = own(paths)
     if not np.allclose(values[1::2], own(paths[:, 1::2]), equal_nan=True):
@@ -284,6 +300,11 @@ def combine(fit: Labelled, function: str | Callable[[pd.DataFrame], Any]) -> Cur
         warn(TVCoefWarning(f"The function has no finite value in {times}. Check its domain."))
     name = getattr(function, "__name__", "<lambda>")
     return Curve("the function" if name == "<lambda>" else name, fit, own)
+
+
+def summed(name: str, fit: Labelled, weights: Array, shift: float) -> Curve:
+    """Follow a weighted sum of the coefficients."""
+    return Curve(name, fit, partial(_sum, weights, shift))
 
 
 def _sum(weights: Array, shift: float, paths: Array) -> Array:

@@ -40,6 +40,13 @@ class Prior:
             self.sizes[columns], self.penalty[kept], self.deviation[kept], self.doubt[kept]
         )
 
+    def carried(self, before: Observations, after: Observations) -> "Prior":
+        """Keep the belief about the paths themselves, when the rows get other weights."""
+        ratios = standardiser(after).diagonal() / standardiser(before).diagonal()
+        ratios = np.repeat(ratios, self.sizes + 1)
+        penalty, deviation = self.penalty * ratios**2, self.deviation / ratios
+        return Prior(self.sizes, penalty, deviation, self.doubt / ratios[:, None])
+
 
 def standardiser(data: Observations) -> Array:
     """Give B such that B times the varying columns is free of units and origins.
