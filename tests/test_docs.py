@@ -23,6 +23,8 @@ def test_examples_print_what_the_page_shows(page, request, capsys, tmp_path, mon
     text, names = page.read_text(encoding="utf8"), {"__name__": "__main__"}
     if "hong_kong.load" in text:
         request.getfixturevalue("hong_kong_file")
+    for name in re.findall(r'read_csv\("(\w+\.csv)"', text):
+        shutil.copy(request.getfixturevalue("real_data")(name), tmp_path)
     monkeypatch.chdir(tmp_path)
 
     def with_real_output(example):

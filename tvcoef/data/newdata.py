@@ -111,7 +111,7 @@ class NewRows:
         """Give the (p, rows) design, and all the rows with the forecasts filled in.
 
         `predict` gives each equation's forecast of a row from its regressors. Without it,
-        what lags a forecast is missing.
+        the forecasts are left missing.
         """
         sample, (rows, new) = self.sample, self.fillable()
         values, lags = sample.values(rows), [f for own in self.samples for f in own.recursive]

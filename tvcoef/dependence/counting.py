@@ -48,7 +48,8 @@ class Expected(NamedTuple):
     """What a family says of each row's Pearson residual.
 
     Its variance is at `least` so much, or just that much if the responses are `events`.
-    `rarer` is the expected number of the rarer outcome, negative if that is a failure.
+    `rarer` is the expected number of the rarer outcome, negative if that is a failure. Counts
+    that are not overdispersed have the dispersion `unit`.
     """
 
     information: Array
@@ -56,6 +57,7 @@ class Expected(NamedTuple):
     rarer: Array
 
     events: bool
+    unit: float
 
     @classmethod
     def of(
@@ -67,7 +69,8 @@ class Expected(NamedTuple):
         least = np.abs(rarer) * np.maximum(steps - np.abs(rarer), 0)
         least = weights * (1 if events else least / law.family.variance(mean))
         with np.errstate(divide="ignore"):
-            return cls(weights * law.information(mean), least, rarer / steps, events)
+            rarer, unit = rarer / steps, float(np.mean(weights * steps))
+        return cls(weights * law.information(mean), least, rarer, events, unit)
 
     @property
     def sparsity(self) -> Array:
@@ -82,13 +85,14 @@ class Expected(NamedTuple):
         if self.events:
             return 0.0
         squares = residuals**2 / (1 - np.clip(regression.leverage, 0, 0.9)) + 1e-300
-        told, typical = self.information, np.median(self.information)
-        tried = np.append(0, np.geomspace(0.03 / told.max(), 10 / typical, 24))
-        costs = [
-            np.log1p(e * told).sum() + len(told) * np.log(np.mean(squares / (1 + e * told)))
-            for e in tried
-        ]
-        return float(tried[np.argmin(costs + np.log(len(told)) * (tried > 0))])
+        told = self.information
+        tried = np.append(0, np.geomspace(0.03 / told.max(), 1000 / np.median(told), 32))
+        costs = np.log(len(told)) * (tried > 0)
+        for k, e in enumerate(tried):
+            found = np.mean(squares / (1 + e * told))
+            base = max(found, self.unit * (e > 0))
+            costs[k] += np.log1p(e * told).sum() + len(told) * (np.log(base) + found / base)
+        return float(tried[costs.argmin()])
 
 
 def spell_lags(residuals: Array) -> Array:

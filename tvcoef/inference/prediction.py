@@ -106,12 +106,12 @@ class Uncertainty:
                 own = np.eye(part.stop - part.start, len(ahead), part.start) * scale[ahead]
                 shocks = np.kron(mixing[..., None], np.nan_to_num(own)[None])
                 inherited[:, ahead] += ((passing(shocks) - shocks) ** 2).sum(axis=1)
-        deviation = np.array([self._mean_deviation(own, t) for own in gradients])
+        deviation = np.array([self.deviation(own, t) for own in gradients])
         deviation[:, np.isnan(x).any(axis=0)] = np.nan
         errors = np.linalg.norm(mixing, axis=1)[:, None] * scale
         return np.array([deviation, errors, np.sqrt(deviation**2 + inherited)])
 
-    def _mean_deviation(self, x: Array, t: Array) -> Array:
+    def deviation(self, x: Array, t: Array) -> Array:
         """Give the standard error of x' beta(t) for (p, rows) designs."""
         place = np.interp(t, self.times, np.arange(len(self.times)))
         left = np.minimum(place.astype(np.intp), len(self.times) - 2)

@@ -231,8 +231,10 @@ class Problem:
     def _is_clear(self, linear: Array, tuning: Tuning) -> bool:
         """Tell whether BIC prefers paths to constants, at the least dispersion of counts."""
         gain = self.constant_deviance - self.deviance(linear)
-        least = self.law.counts * np.mean(self.weights * self.lattice.steps(self.weights))
-        price = least * np.log(len(linear)) * (tuning.regression.edf - 1).sum()
+
+        price = (
+            tuning.data.expected.unit * np.log(len(linear)) * (tuning.regression.edf - 1).sum()
+        )
         return not self.events and bool(gain > price)
 
     def solve(self, choice: PenalizedChoice) -> Solution:

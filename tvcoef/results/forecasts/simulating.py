@@ -59,7 +59,7 @@ def projected(
 
 @dataclass(frozen=True)
 class Simulation(Projection):
-    """A projection whose design is missing in the rows that lag a forecast."""
+    """A projection whose design holds only up to the first row that is forecast."""
 
     uncertainty: Uncertainty = field(kw_only=True)
 
@@ -90,7 +90,7 @@ class Simulation(Projection):
         return self._averages[1]
 
     def prediction(self, uncertainty: Uncertainty, linear: bool = False) -> Prediction:
-        """Give the predictions, with simulated uncertainty in the rows that lag a forecast."""
+        """Give the predictions, with simulated uncertainty in the later rows."""
         assert self.law is not None
         found, size, simulated = super().prediction(uncertainty, linear), len(self.x), {}
         units = np.abs(self._slope) ** (not linear)
@@ -110,7 +110,7 @@ class Simulation(Projection):
         )
 
     def _futures(self, shifts: Array) -> Iterator[tuple[int, Array, Array, Array]]:
-        """Yield each row that lags a forecast, with its linear predictors, means and responses.
+        """Yield each row after that one, with its linear predictors, means and responses.
 
         Those are (groups, futures), and `shifts` move the coefficients of each, in standard
         errors. Futures are sorted before they get evenly spread chances, which removes most
@@ -140,5 +140,5 @@ class Simulation(Projection):
             )
             if row in rows.unknown:
                 branches.record(row, responses.ravel())
-            if np.isnan(self.x[:, row]).any():
+            if rows.positions[row] > rows.positions[rows.unknown[0]]:
                 yield row, linear, mean, responses

@@ -14,6 +14,7 @@ from tvcoef._typing import Array, Seed
 from tvcoef.data.naming import linear
 from tvcoef.data.time.timeline import where
 from tvcoef.exceptions import TVCoefError, TVCoefWarning
+from tvcoef.inference.ceilings import under_ceiling
 from tvcoef.inference.curves import CurveDraws, Function, ratio_change
 from tvcoef.inference.options import checked_draws
 from tvcoef.reporting.plots import Canvas, PathPanel, plot_paths
@@ -48,6 +49,7 @@ class Curve:
     _drawn: dict[Any, CurveDraws] = field(default_factory=dict)
     #: A ratio's inference is that of its logarithm, and so is free of its units.
     _log: "Curve | None" = None
+    _weights: Array | None = None
 
     @property
     def path(self) -> pd.Series:
@@ -97,6 +99,8 @@ class Curve:
         require_draws(probability("alpha", alpha), count)
         drawn, times = self._draws(draws, rng), self._fit.sample.span.times
         edges = drawn.edges(alpha, is_simultaneous)
+        if self._weights is not None and self._weights[self._fit.sample.varying].any():
+            edges = under_ceiling(self._fit.analysis, self._weights, drawn.centre, edges)
         is_open = np.isinf(edges).any(axis=0)
         for per in self._slopes:
             drawn = drawn.differentiated(per)
@@ -304,7 +308,7 @@ def combine(fit: Labelled, function: str | Callable[[pd.DataFrame], Any]) -> Cur
 
 def summed(name: str, fit: Labelled, weights: Array, shift: float) -> Curve:
     """Follow a weighted sum of the coefficients."""
-    return Curve(name, fit, partial(_sum, weights, shift))
+    return Curve(name, fit, partial(_sum, weights, shift), _weights=weights)
 
 
 def _sum(weights: Array, shift: float, paths: Array) -> Array:
