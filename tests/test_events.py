@@ -177,3 +177,31 @@ def test_the_tests_of_a_ratio_are_free_of_its_units():
         assert (large["lower"] > 0) == (large["pvalue"] <= 0.05)
     band = ten.bands(**drawing)["estimate"]
     assert large["estimate"] == pytest.approx(band["2002-01-01"] - band.iloc[0])
+
+
+def test_per_is_exposure_for_the_baseline():
+    res = counts(3, exposure=np.full(400, 2e5)).fit()
+    assert res.ratio("Intercept", per=100_000).average == pytest.approx(1.5, rel=0.05)
+    assert res.ratio_table(10).loc["Intercept", "ratio"] == np.exp(res.params["Intercept"])
+    assert res.ratio("x").plot(draws=39).axes[0].get_yscale() == "log"
+
+
+@pytest.mark.filterwarnings("ignore:The data cannot bound")
+def test_nothing_is_forecast_long_after_an_outbreak():
+    res = counts(150 * np.exp(-(((np.arange(400) - 30) / 8) ** 2)), formula="y ~ tv(1)").fit()
+    assert (res.get_forecast(3).conf_int(obs=True) <= 3).all()
+    assert res.ratio("Intercept").bands(kind="pointwise", draws=99)["upper"][100:].max() < 3
+
+
+def test_a_cycle_in_counts_is_no_unit_root():
+    hidden = lfilter([0.2], [1, -1.4, 0.75], np.random.default_rng(0).normal(size=400))
+    data = {"y": np.rint(500 * np.exp(hidden))}
+    res, plain = tvglm("y ~ 1", data, family=Poisson()).fit(), tvcoef.tvols("y ~ 1", data).fit()
+    assert_allclose(res.bse, plain.bse / plain.params, 0.25)
+    assert not res.summary(draws=19).notes
+
+
+def test_a_missing_date_in_the_index():
+    data = pd.DataFrame({"y": np.arange(400) % 7}, DAYS.where(DAYS[9] != DAYS))
+    with pytest.raises(tvcoef.TimeError, match="time is missing in the index in 1 row"):
+        tvglm("y ~ tv(1)", data, family=Poisson())

@@ -145,3 +145,9 @@ def test_lags_that_cannot_be_averaged_say_so():
     growing = np.append(y, [5, 8, 12, 20, 45, 200])
     with pytest.raises(tvcoef.DataError, match="some futures explode"):
         tvglm("y ~ lag(y)", {"y": growing}, family=Poisson()).fit().forecast(9)
+
+
+def test_a_logarithm_lags_no_simulated_zero():
+    y = 1 + np.random.default_rng(0).poisson(2, 300)
+    ahead = tvglm("y ~ np.log(lag(y))", {"y": y}, family=Poisson()).fit().get_forecast(4)
+    assert_allclose(ahead.predicted_mean, 3, 0.1)

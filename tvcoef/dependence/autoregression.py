@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -19,6 +19,18 @@ TAIL_DECAYS = (0.6, 0.75, 0.87)
 _NEGLIGIBLE_WEIGHT = 0.01
 #: The filter is stored as rows times lags, which limits the seasons of a long series.
 _FILTER_VALUES = 30_000_000
+
+
+class Habits(NamedTuple):
+    """The `longest` run of lags, the highest degree of `drift`, and any shape of the `first`.
+
+    The correction for smoothing may go a `restored` share of the way to a unit root.
+    """
+
+    longest: float = np.inf
+    drift: int = MAX_DRIFT
+    first: Array | None = None
+    restored: float = 0.8
 
 
 @dataclass(frozen=True)
@@ -41,15 +53,15 @@ class Autoregression:
         times: Array,
         seasons: tuple[int, ...] = (),
         drained: bool = False,
-        first: Array | None = None,
+        habits: Habits | None = None,
     ) -> "Autoregression":
         """Fit one series, choosing the lags, the tail, the seasons and the drift by BIC.
 
         Idle lags are dropped, because each adds noise to the sum of the
         coefficients, which decides how far the errors can wander. A series may have been
-        `drained` of its slowest movement by smoothing. Given the shape of its `first` lags,
-        it has no drift, and otherwise only positive terms.
+        `drained` of its slowest movement by smoothing.
         """
+        habits = habits or Habits()
         nobs = len(times)
         reach = min(nobs // 5, MAX_ORDER)
         if not reach:
@@ -57,10 +69,10 @@ class Autoregression:
         tails = np.power.outer(TAIL_DECAYS, np.arange(reach))
         tails[(tails < _NEGLIGIBLE_WEIGHT) | (reach < 4)] = 0
         shapes = _with_seasons(np.vstack([np.eye(reach), tails]), seasons, nobs)
-        if first is not None:
+        if (first := habits.first) is not None:
             shapes[0, : min(len(first), reach)] = first[:reach]
         gram = cls(times, shapes, np.zeros(len(shapes) + MAX_DRIFT))._gram(series[None])
-        used = _best_nested(gram, reach, nobs, first is not None)
+        used = _best_nested(gram, reach, nobs, habits)
         used = _add_lags(gram, used, shapes, reach, nobs)
         if drained:
             used = _seasons_first(gram, used, shapes, reach, nobs)
@@ -189,15 +201,15 @@ def _solve(gram: Array, used: list[int]) -> Array:
     return np.linalg.solve(gram[np.ix_(used, used)], gram[used, -1])
 
 
-def _best_nested(gram: Array, reach: int, nobs: int, sparing: bool) -> list[int]:
+def _best_nested(gram: Array, reach: int, nobs: int, habits: Habits) -> list[int]:
     """Minimise BIC over the order, the tail and the degree of drift.
 
     The variables of `gram` are the lags, the tails, the seasons, the drift and the series.
     """
     best: tuple[float, list[int]] = (nobs * np.log(gram[-1, -1]), [])
     first_drift = len(gram) - 1 - MAX_DRIFT
-    longest = 1 if sparing else min(int(np.ceil(2 * nobs**0.25)), reach)
-    for degree in range(1 if sparing else MAX_DRIFT + 1):
+    longest = int(min(np.ceil(2 * nobs**0.25), reach, habits.longest))
+    for degree in range(habits.drift + 1):
         for tail in ([], *([j] for j in range(reach, reach + len(TAIL_DECAYS)))):
             extra = [*tail, *range(first_drift, first_drift + degree)]
             order = [*extra, *range(longest), -1]

@@ -13,11 +13,13 @@ import numpy as np
 from scipy.linalg import solve_toeplitz
 
 from tvcoef._typing import Array
-from tvcoef.dependence.autoregression import MAX_ORDER, Autoregression, recursion
+from tvcoef.dependence.autoregression import MAX_ORDER, Autoregression, Habits, recursion
 from tvcoef.dependence.error_model import ErrorModel
 from tvcoef.dependence.families import Law
 from tvcoef.dependence.volatility import Volatility
 from tvcoef.smoothing.partial import PartialRegression
+
+_LAGS_A_TURN, _LITTLE = 16, 0.3
 
 
 class Lattice(NamedTuple):
@@ -123,6 +125,8 @@ class Dispersion(Volatility):
     ) -> None:
         super().__init__(regression.times, regression.kernel)
         self.expected, self.excess = expected, expected.excess(regression, residuals)
+        turn = regression.nobs * regression.bandwidth if regression.varying.any() else np.inf
+        self._longest = max(turn / _LAGS_A_TURN, 1)
         self.growth = np.sqrt(1 + self.excess * expected.information)
 
     def __call__(self, squares: Array) -> Array:
@@ -131,10 +135,18 @@ class Dispersion(Volatility):
         pooled = squares @ sparsity / (sparsity.sum() + 1e-300)
         return np.maximum(local + sparsity * (pooled - local), 1e-300)
 
-    def first_lags(self, series: Array) -> Array:
-        """Keep to one term: a rough baseline leaves no way to judge more, and nor do zeros."""
-        lags = spell_lags(series) if self.expected.events else np.zeros(0)
-        return lags / lags[0] if len(lags) else np.ones(1)
+    def habits(self, series: Array) -> Habits:
+        """Keep to lags that are short beside a turn of the paths, and to no drift.
+
+        Zeros and a rough baseline leave no way to judge more. What the baseline of counts
+        has followed is taken for real, so little of it is given back to the errors.
+        """
+        if self.expected.events:
+            lags = spell_lags(series)
+            return Habits(1, 0, lags / lags[0] if len(lags) else None)
+        return Habits(
+            self._longest, 0, None, _LITTLE if self.expected.unit else Habits().restored
+        )
 
     def spikes(self, residuals: Array, scale: Array) -> Array:
         """Give the residuals that are spikes. A single event is none, however rare."""

@@ -23,8 +23,6 @@ from tvcoef.smoothing.rank import whitener
 
 #: From this leverage on, a row counts as fitted exactly.
 _EXACT = 0.99
-#: The share of the way to a unit root that the correction for smoothing may go.
-_MOST_RESTORED = 0.8
 _ROUNDS = 3
 _REFITS, _REFIT_VALUES = 32, 400_000
 _SIMULATED_VALUES = 16_000
@@ -66,9 +64,9 @@ class ErrorModel(Errors):
         residuals, spikes, scale = _without_spikes(regression, residuals, volatility)
         # Capped, so that a few huge rows side by side do not pass for autocorrelation.
         standardised: Array = np.clip(residuals / scale, -(CAP**0.5), CAP**0.5)
-        first = volatility.first_lags(standardised)
+        habits = volatility.habits(standardised)
         select = partial(
-            Autoregression.select, times=regression.times, seasons=seasons, first=first
+            Autoregression.select, times=regression.times, seasons=seasons, habits=habits
         )
         dynamics = select(standardised)
         pattern = None if to_whiten else fixed_pattern(standardised, dynamics, seasons)
@@ -82,7 +80,7 @@ class ErrorModel(Errors):
         shocks = np.abs(dynamics.whiten(scaled))
         model = cls(volatility, scale, standardised, dynamics, shocks, pattern is not None)
         if regression.nobs * regression.bandwidth <= _NEGLIGIBLE_DRAIN:
-            model = model._corrected(regression)
+            model = model._corrected(regression, habits.restored)
         if not spikes.any():
             return model
         # Spikes side by side hide each other, so their rows are inflated for leverage too.
@@ -93,7 +91,7 @@ class ErrorModel(Errors):
         )
         return replace(model, shocks=np.sqrt(squares))
 
-    def _corrected(self, regression: PartialRegression) -> "ErrorModel":
+    def _corrected(self, regression: PartialRegression, restored: float) -> "ErrorModel":
         """Shift the model until its simulated residuals look like the real ones."""
         squares = self.shocks**2
         inflated = self._inflated(squares, regression.leverage)
@@ -110,7 +108,7 @@ class ErrorModel(Errors):
             drain -= self.dynamics.least_squares(left)
             # Under a very rough path, slow errors leave no trace that could stop the shift.
             shift = replace(self.dynamics, coefficients=drain).persistence
-            room = _MOST_RESTORED * (1 - self.dynamics.persistence)
+            room = restored * (1 - self.dynamics.persistence)
             corrected = self.dynamics.coefficients + drain * (
                 room / shift if shift > room else 1
             )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tvcoef._typing import Array
+from tvcoef.dependence.autoregression import Habits
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.kernels import KERNELS, Kernel
 from tvcoef.smoothing.windows import Windows, run_edges
@@ -47,9 +48,9 @@ class Volatility:
         smooth = np.maximum(smooth, 1e-16 * smooth.max() + 1e-300)
         return self.grid.interpolate(smooth, self.times)
 
-    def first_lags(self, series: Array) -> Array | None:
-        """Give the shape of the first lags of errors on this scale, if that is known."""
-        return None
+    def habits(self, series: Array) -> Habits:
+        """Give what the autoregression of errors on this scale may be like."""
+        return Habits()
 
     def spikes(self, residuals: Array, scale: Array) -> Array:
         """Give the residuals that are spikes, and zero for the others."""

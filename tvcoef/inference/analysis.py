@@ -17,6 +17,7 @@ from tvcoef.dependence.error_model import ErrorModel
 from tvcoef.exceptions import DataError, TVCoefError
 from tvcoef.inference.bands import BandErrors, Bands
 from tvcoef.inference.cautions import find_cautions
+from tvcoef.inference.ceilings import Ceiling
 from tvcoef.inference.comparisons import Comparisons
 from tvcoef.inference.keeping import lasting
 from tvcoef.inference.options import Testing
@@ -214,12 +215,31 @@ class Analysis:
     @lasting
     def uncertainty(self) -> Uncertainty:
         """What intervals for predictions need."""
+        if not isinstance(self.data, Working):
+            return self._linearised
+        found = self.ceiling.narrowed() if self.ceiling else self._linearised
+        return found.drifting(self.data.times, self.fit.paths)
+
+    @cached_property
+    def _linearised(self) -> Uncertainty:
         data, errors, residuals = self.data, self.errors, self.comparisons.declared.residuals
         if not (isinstance(data, Working) and isinstance(errors.volatility, Dispersion)):
             return Uncertainty.of(self.regression, errors, residuals)
         found = Uncertainty.of(self.regression, errors, residuals / errors.volatility.growth)
-        found = replace(found, excess=errors.volatility.excess, lattice=data.problem.lattice)
-        return found.drifting(data.times, self.fit.paths)
+        return replace(found, excess=errors.volatility.excess, lattice=data.problem.lattice)
+
+    @cached_property
+    def ceiling(self) -> Ceiling | None:
+        """What sparse counts say of how high the paths of a GLM can be."""
+        data = self.data
+        if not (
+            isinstance(data, Working)
+            and self.varying.any()
+            and data.problem.law.measure
+            and data.expected.sparsity.any()
+        ):
+            return None
+        return Ceiling.of(data, self.errors, self.edf.max(), self._linearised)
 
     @property
     @lasting

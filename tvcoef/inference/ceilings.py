@@ -1,38 +1,90 @@
-"""Keeping a GLM's bands from means that the counts around them rule out.
+"""Keeping a GLM's intervals from means that the counts around them rule out.
 
-A band is linearised at the fit. Where that expects almost no events, it misses how fast a
+They are linearised at the fit. Where that expects almost no events, it misses how fast a
 higher mean would become absurd, and can allow hundreds of cases in a month that had none.
 """
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from tvcoef._typing import Array
-from tvcoef.inference.analysis import Analysis
+from tvcoef.dependence.error_model import ErrorModel
+from tvcoef.inference.prediction import Uncertainty
 from tvcoef.selection.working import Working
 
+_USUAL_RADIUS = 1.96
 
-def under_ceiling(analysis: Analysis, weights: Array, centre: Array, edges: Array) -> Array:
-    """Draw in the (2, n) edges of a band for `weights` times the coefficients.
 
-    The linear predictor is held to the score interval of the rows within half a degree of
-    freedom. The edge is then the furthest that the rest of the band's ellipsoid reaches.
+@dataclass(frozen=True)
+class Ceiling:
+    """What the rows within half a degree of freedom say of the predictor at a design `x`.
+
+    They hold so much `information`, and the rarer outcome lies to one `side`: 1 or -1 where
+    they are sparse, and 0 where there is no need of a ceiling.
     """
-    data = analysis.data
-    if not (
-        isinstance(data, Working) and data.problem.law.measure and data.expected.sparsity.any()
-    ):
-        return edges
-    rows, errors = max(int(analysis.nobs / analysis.edf.max() / 2), 1), analysis.errors
-    told = data.expected.information / errors.scale**2 * min(1 - analysis.persistence, 1) ** 2
-    local = np.maximum(uniform_filter1d(told, rows, mode="constant"), told / rows)
-    x = uniform_filter1d(data.problem.data.x, rows, mode="nearest")
-    a, deviation = weights[:, None] + 0 * x, analysis.uncertainty.deviation
-    own, linear = deviation(a, data.times) + 1e-300, deviation(x, data.times) + 1e-300
-    correlation = np.clip(deviation(a / own + x / linear, data.times) ** 2 / 2 - 1, -1, 1)
-    sides = np.array([[-1], [1]])
-    towards = sides * np.sign(data.expected.rarer) * correlation
-    radius = np.abs(edges - centre) / own
-    most = 2 * np.arcsinh(radius / (2 * np.sqrt(rows * local))) / linear
-    held = towards * most + np.sqrt((1 - towards**2) * np.maximum(radius**2 - most**2, 0))
-    return np.where(towards * radius > most, centre + sides * own * held, edges)
+
+    uncertainty: Uncertainty
+    times: Array
+    x: Array
+    information: Array
+    side: Array
+
+    @classmethod
+    def of(
+        cls, data: Working, errors: ErrorModel, edf: float, uncertainty: Uncertainty
+    ) -> "Ceiling":
+        """Work it out, under a log or logit link."""
+        expected, rows = data.expected, max(int(len(data.y) / edf / 2), 1)
+
+        def local(values: Array, mode: str = "reflect") -> Array:
+            return uniform_filter1d(uniform_filter1d(values, rows, mode=mode), rows, mode=mode)
+
+        told = expected.information / errors.scale**2
+        told *= min(1 - errors.dynamics.persistence * expected.events, 1) ** 2
+        information = np.maximum(rows * local(told, "constant"), told)
+        return cls(
+            uncertainty,
+            data.times,
+            local(data.problem.data.x),
+            information,
+            local(np.sign(expected.rarer) * expected.sparsity),
+        )
+
+    def _most(self, radius: Array | float) -> Array:
+        """Give the reach of the score interval, in standard errors of the linear predictor."""
+        reach = 2 * np.arcsinh(radius / (2 * np.sqrt(self.information)))
+        return reach / (self.uncertainty.deviation(self.x, self.times) + 1e-300)
+
+    def edges(self, weights: Array, centre: Array, edges: Array) -> Array:
+        """Draw in the (2, n) edges of a band for `weights` times the coefficients.
+
+        An edge is the furthest that the band's ellipsoid reaches under the ceiling.
+        """
+        a, sides = weights[:, None] + 0 * self.x, np.array([[-1], [1]])
+        own, linear = (self.uncertainty.deviation(v, self.times) + 1e-300 for v in (a, self.x))
+        correlation = (
+            self.uncertainty.deviation(a / own + self.x / linear, self.times) ** 2 / 2 - 1
+        )
+        towards = sides * np.sign(self.side) * np.clip(correlation, -1, 1)
+        radius = np.abs(edges - centre) / own
+        most = self._most(radius)
+        held = towards * most + np.sqrt((1 - towards**2) * np.maximum(radius**2 - most**2, 0))
+        return edges - sides * own * (radius - held) * (towards * radius > most) * np.abs(
+            self.side
+        )
+
+    def narrowed(self) -> Uncertainty:
+        """Give the uncertainty whose usual intervals for the mean reach just to the ceiling."""
+        before = self.uncertainty
+        rows = np.searchsorted(self.times, before.times)
+        kept = np.minimum(self._most(_USUAL_RADIUS)[rows] / _USUAL_RADIUS, 1)
+        x = self.x.T[rows, :, None]
+        along = before.covariances @ x
+        taken = ((1 - kept**2) * np.abs(self.side[rows]))[:, None, None] / (
+            x.swapaxes(1, 2) @ along + 1e-300
+        )
+        return replace(
+            before, covariances=before.covariances - taken * along * along.swapaxes(1, 2)
+        )

@@ -12,7 +12,7 @@ from tvcoef.data.observing import observations
 from tvcoef.data.sample import Sample, offset_of, weights_of
 from tvcoef.data.time.timeline import where
 from tvcoef.dependence.counting import Lattice
-from tvcoef.dependence.families import Law, law_of
+from tvcoef.dependence.families import Law, Poisson, law_of
 from tvcoef.exceptions import DataError, IdentificationError, TVCoefError
 from tvcoef.inference.analysis import Analysis, Fit
 from tvcoef.models.estimation import Estimator, Options
@@ -25,6 +25,8 @@ from tvcoef.selection.working import NoStartError, Problem, Solution, Working
 from tvcoef.smoothing.observations import Observations
 
 _FAR_WORSE = 10
+#: With more dispersion than this, and as wide a range of log means, Poisson weights suit ill.
+_UNEVEN = 4
 UNLOGGED = (
     "An offset is added on the scale of the link: pass a population or a time at risk as "
     "exposure=, which takes its logarithm."
@@ -170,6 +172,13 @@ def _analysis(problem: Problem, choice: PenalizedChoice, solution: Solution) -> 
         "edge": np.flatnonzero(problem.at_edge(linear)),
     }
     analysis = Analysis(problem.working(linear), Fit(choice, paths, slopes, facts=facts), {})
+    if type(law) is Poisson:
+        dispersion = (
+            problem.deviance(linear) / len(linear) / (problem.expected(linear).unit or np.inf)
+        )
+        facts["uneven"] = bool(
+            dispersion > _UNEVEN and np.ptp(np.log(law.mean(linear))) > _UNEVEN
+        )
     if data.varying.any() and (sides := law.sides(data.y)).any():
         means = law.mean(np.array([problem.linear(problem.constant.paths), linear]))
         deviances = np.array(

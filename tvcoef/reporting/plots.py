@@ -119,23 +119,27 @@ class PathPanel(NamedTuple):
     pvalue: float | None = None
     is_joint: bool = False
     neutral: float = 0.0
+    is_log: bool = False
 
     def draw(self, ax: Any, axis: TimeAxis) -> None:
         """Draw the panel. A band runs off it where it is unbounded or very wide."""
         edges = np.array(
             [band[["lower", "upper"]].to_numpy().T for band in self.bands.values()]
         )
+        path, back = self.path, np.exp if self.is_log else np.positive
+        if self.is_log:
+            edges, path = (np.log(np.maximum(own, 1e-300)) for own in (edges, path))
         widths = edges[0, 1] - edges[0, 0]
-        usual = np.ptp(self.path) + np.nanmedian(widths)
+        usual = np.ptp(path) + np.nanmedian(widths)
         is_open = bool(np.isinf(widths).any() or np.nanmax(widths) > _WIDEST * usual)
         if is_open:
-            seen = np.append(self.path, edges[-1][np.isfinite(edges[-1])])
+            seen = np.append(path, edges[-1][np.isfinite(edges[-1])])
             low, high = np.nanquantile(seen, [0.05, 0.95])
             low, high = low - (high - low) / 2, high + (high - low) / 2
             if np.isfinite(widths).all():
-                low, high = min(low, self.path.min()), max(high, self.path.max())
+                low, high = min(low, path.min()), max(high, path.max())
             edges = np.clip(edges, 2 * low - high, 2 * high - low)
-        for label, own, shade in zip(self.bands, edges, (0.15, 0.25), strict=True):
+        for label, own, shade in zip(self.bands, back(edges), (0.15, 0.25), strict=True):
             ax.fill_between(
                 *axis.curves(*own), color=_MAIN, alpha=shade, linewidth=0, label=label
             )
@@ -144,8 +148,9 @@ class PathPanel(NamedTuple):
             ax.axhline(
                 self.constant, color=_ACCENT, linestyle="--", linewidth=1, label="constant fit"
             )
-        if not is_open:
-            low, high = ax.get_ylim()
+        if self.is_log:
+            _use_ratios(ax)
+        low, high = back([low, high]) if is_open else ax.get_ylim()
         ax.axhline(self.neutral, color=_GREY, linewidth=0.8)
         # Zero is shown only if that would not squash the path.
         if is_open or max(low - self.neutral, self.neutral - high) > (high - low) / 4:
@@ -162,6 +167,17 @@ class PathPanel(NamedTuple):
         )
         test = f"joint {test}" if self.is_joint else test
         return f"{self.name} ({test})" if len(self.name) < 18 else f"{self.name}\n({test})"
+
+
+def _use_ratios(ax: Any) -> None:
+    """Make the vertical axis logarithmic, with plain numbers."""
+    from matplotlib.ticker import AutoLocator, NullLocator, StrMethodFormatter
+
+    ax.set_yscale("log")
+    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    ax.yaxis.set_minor_locator(NullLocator())
+    if np.divide(*ax.get_ylim()) > 1 / 30:
+        ax.yaxis.set_major_locator(AutoLocator())
 
 
 def plot_paths(axis: TimeAxis, panels: list[PathPanel], canvas: Canvas) -> Any:

@@ -202,7 +202,7 @@ def written(times: pd.Index) -> list[str]:
         return [f"{time:.10g}" for time in times]
     if isinstance(times, pd.DatetimeIndex):
         times = times.tz_localize(None)
-    return list(times.astype(str))
+    return [str(text) if pd.notna(text) else "NaT" for text in times.astype(str)]
 
 
 def where(times: pd.Index) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tvcoef._options import checked, is_number
-from tvcoef._typing import Array
+from tvcoef._typing import Array, Mask
 from tvcoef.data.naming import columns_of, linear
 from tvcoef.data.sample import weights_of
 from tvcoef.dependence.families import law_of
@@ -101,7 +101,8 @@ class TVGLMResults(EquationResults):
         term : str
             A column, or a linear combination as for `combine`.
         per : float
-            So many units of the regressor.
+            So many units of the regressor. For the intercept, whose exponential is the
+            baseline rate, so many units of exposure.
 
         Returns
         -------
@@ -109,12 +110,24 @@ class TVGLMResults(EquationResults):
             The path of the ratio, with its bands and its plot.
         """
         (weights, shift), size = linear(self._sample, term), _units(per)
-        name, intercept = f"{self._ratio_name} per {per:g} of {term}", self._sample.intercept
-        if intercept is not None and term == self._sample.names[intercept] and per == 1:
-            name = f"baseline {law_of(self.family).measure}"
-        log = summed(f"log {name}", self._labelled, size * weights, size * shift)
-        function = partial(_ratio, size * weights, size * shift)
-        return Curve(name, self._labelled, function, _neutral=1.0, _log=log)
+        name, weights, shift = (
+            f"{self._ratio_name} per {per:g} of {term}",
+            size * weights,
+            size * shift,
+        )
+        if is_baseline := self._is_intercept[np.array(self._sample.names) == term].any():
+            law = law_of(self.family)
+            if size < 0 or (size != 1 and law.link_name != "Log"):
+                raise TVCoefError(
+                    f"The baseline {law.measure} cannot be per {per:g}. Drop per=."
+                )
+            name = f"baseline {law.measure}" + f" per {size:,.10g}" * (size != 1)
+            weights, shift = weights / size, float(np.log(size))
+        log = summed(f"log {name}", self._labelled, weights, shift)
+        function = partial(_ratio, weights, shift)
+        return Curve(
+            name, self._labelled, function, _neutral=1.0, _log=log, _is_log=not is_baseline
+        )
 
     @checked
     def ratio_table(
@@ -125,8 +138,8 @@ class TVGLMResults(EquationResults):
         Parameters
         ----------
         per : float or dict
-            So many units of every regressor; or of some terms, and then only those
-            are listed.
+            So many units of every regressor but the intercept; or of some terms, and then
+            only those are listed.
         alpha : float
             One less the coverage of the intervals.
 
@@ -137,6 +150,7 @@ class TVGLMResults(EquationResults):
             varying term the ratio is the geometric mean over time.
         """
         sizes = np.full(len(self.params), np.nan if isinstance(per, Mapping) else _units(per))
+        sizes[self._is_intercept & ~np.isnan(sizes)] = 1
         for term, size in per.items() if isinstance(per, Mapping) else ():
             sizes[columns_of(self._sample, term)] = _units(size)
         lower, upper = np.sort(np.exp(sizes[:, None] * self.conf_int(alpha))).T
@@ -144,6 +158,10 @@ class TVGLMResults(EquationResults):
         columns |= {"lower": lower, "upper": upper, "pvalue": self.pvalues}
         table = pd.DataFrame(columns, self._sample.names)
         return table.dropna(subset="per").rename_axis(columns=self._ratio_name)
+
+    @property
+    def _is_intercept(self) -> Mask:
+        return np.arange(len(self.params)) == self._sample.intercept
 
     @property
     def _ratio_name(self) -> str:
@@ -171,6 +189,12 @@ class TVGLMResults(EquationResults):
 
     def _notes(self) -> list[str]:
         notes = list(faults(self._labelled))
+        if self._analysis.fit.facts.get("uneven"):
+            notes.append(
+                "The counts are far overdispersed and span orders of magnitude, so the "
+                "largest decide the fit. To follow the small ones too, use "
+                "NegativeBinomial() and fit(alpha='estimate')."
+            )
         if self._alpha() and self.family.alpha == 1:
             notes.append(
                 "An alpha of 1 is statsmodels' default. To estimate it: fit(alpha='estimate')."

@@ -109,6 +109,22 @@ class Simulation(Projection):
             else found
         )
 
+    @cached_property
+    def _takes_ends(self) -> bool:
+        """Whether terms are defined at the ends of the range; a logarithm lags no zero."""
+        assert self.law is not None and self.rows is not None
+        branches, ends = (
+            Branches(self.rows, 2),
+            np.clip([self.law.lowest, self.law.highest], 0, 1),
+        )
+        try:
+            for row in self.rows.ahead[: branches.reach + 1]:
+                branches.design(row)
+                branches.record(row, ends)
+        except DataError:
+            return False
+        return True
+
     def _futures(self, shifts: Array) -> Iterator[tuple[int, Array, Array, Array]]:
         """Yield each row after that one, with its linear predictors, means and responses.
 
@@ -138,7 +154,11 @@ class Simulation(Projection):
             responses = law.quantiles(
                 (_GOLDEN * ranks + rng.random()) % 1, mean, variance, steps[row]
             )
+            responses = law.rounded(responses, steps[row])
             if row in rows.unknown:
-                branches.record(row, responses.ravel())
+                margin = 0 if self._takes_ends else steps[row]
+                branches.record(
+                    row, np.clip(responses.ravel(), law.lowest + margin, law.highest - margin)
+                )
             if rows.positions[row] > rows.positions[rows.unknown[0]]:
                 yield row, linear, mean, responses

@@ -6,7 +6,6 @@ import pandas as pd
 from tvcoef._options import one_of, probability
 from tvcoef._typing import Seed
 from tvcoef.exceptions import TVCoefError
-from tvcoef.inference.ceilings import under_ceiling
 from tvcoef.inference.options import checked_draws
 from tvcoef.results.labelled import Labelled
 from tvcoef.smoothing.kernel.local import SHRINK
@@ -67,9 +66,11 @@ def bands(
         half = drawn.half_width(alpha, simultaneous=kind == "simultaneous")
         for part, sign in enumerate((0, -1, 1)):
             values[varying, part] = drawn.centre + sign * half
-        for j in np.flatnonzero(varying):
-            weights = np.eye(len(varying))[j]
-            values[j, 1:] = under_ceiling(fit.analysis, weights, values[j, 0], values[j, 1:])
+        if ceiling := fit.analysis.ceiling:
+            for j in np.flatnonzero(varying):
+                values[j, 1:] = ceiling.edges(
+                    np.eye(len(varying))[j], values[j, 0], values[j, 1:]
+                )
     columns = pd.MultiIndex.from_product([sample.names, ["estimate", "lower", "upper"]])
     table = values.reshape(-1, fit.sample.nobs).T
     return pd.DataFrame(table, sample.span.times, columns, copy=False)

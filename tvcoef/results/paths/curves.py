@@ -14,7 +14,6 @@ from tvcoef._typing import Array, Seed
 from tvcoef.data.naming import linear
 from tvcoef.data.time.timeline import where
 from tvcoef.exceptions import TVCoefError, TVCoefWarning
-from tvcoef.inference.ceilings import under_ceiling
 from tvcoef.inference.curves import CurveDraws, Function, ratio_change
 from tvcoef.inference.options import checked_draws
 from tvcoef.reporting.plots import Canvas, PathPanel, plot_paths
@@ -50,6 +49,7 @@ class Curve:
     #: A ratio's inference is that of its logarithm, and so is free of its units.
     _log: "Curve | None" = None
     _weights: Array | None = None
+    _is_log: bool = False
 
     @property
     def path(self) -> pd.Series:
@@ -99,8 +99,9 @@ class Curve:
         require_draws(probability("alpha", alpha), count)
         drawn, times = self._draws(draws, rng), self._fit.sample.span.times
         edges = drawn.edges(alpha, is_simultaneous)
-        if self._weights is not None and self._weights[self._fit.sample.varying].any():
-            edges = under_ceiling(self._fit.analysis, self._weights, drawn.centre, edges)
+        if self._weights is not None and (ceiling := self._fit.analysis.ceiling):
+            is_moving = self._weights[self._fit.sample.varying].any()
+            edges = ceiling.edges(self._weights, drawn.centre, edges) if is_moving else edges
         is_open = np.isinf(edges).any(axis=0)
         for per in self._slopes:
             drawn = drawn.differentiated(per)
@@ -243,7 +244,10 @@ class Curve:
             f"{100 * (1 - alpha):g}% {kind}": self.bands(alpha, kind=kind, draws=draws, rng=rng)
             for kind in BAND_KINDS
         }
-        panel = PathPanel(self.name, self.path.to_numpy(), bands, neutral=self._neutral)
+        is_log = self._is_log and not self._slopes
+        panel = PathPanel(
+            self.name, self.path.to_numpy(), bands, neutral=self._neutral, is_log=is_log
+        )
         return plot_paths(time_axis(self._fit), [panel], Canvas(ax))
 
     def __getstate__(self) -> dict[str, Any]:
