@@ -1,4 +1,4 @@
-"""Measure sums and ratios of paths, forecasts and the VAR; write docs/accuracy.md.
+"""Measure sums and ratios of paths, and forecasts; write docs/accuracy.md.
 
 Finished replications are kept in benchmarks/.runs. Delete that folder after
 changing the package.
@@ -47,30 +47,6 @@ def curves(rng, moving, smoother):
     return outcome | {"open": np.isinf(band["upper"]).any()}
 
 
-def system(rng, change, smoother):
-    data, lags, impact = designs.system(rng, change)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", tvcoef.UnitRootWarning)
-        res, constant = (
-            tvcoef.TVVAR(data, 2).fit(smoother=smoother),
-            tvcoef.TVVAR(data, 2, varying=[]).fit(),
-        )
-    plain, rows, drawing = (
-        designs.responses(lags, 8),
-        np.arange(25, 250, 50),
-        {"draws": 99, "rng": seed(rng)},
-    )
-    outcome = {
-        name: np.mean((fit.irf(8, orth=False).values - plain)[:, 1:] ** 2)
-        for name, fit in (("error", res), ("constant", constant))
-    }
-    frame = res.irf(8, at=res.paths.index[rows]).to_frame(draws=DRAWS, rng=drawing["rng"])
-    truth = (plain @ impact[:, None])[rows].swapaxes(2, 3).ravel()
-    outcome["covers"] = coverage(frame, truth)[frame["horizon"] > 0].mean()
-    outcome["constancy"] = res.test_constancy(**drawing).pvalue
-    return outcome | {"causality": res.test_causality("a", "c", **drawing).pvalue}
-
-
 def curves_table(reps, jobs):
     cases = [(moving, smoother) for moving in (0, 1) for smoother in SMOOTHERS]
     rows = [
@@ -91,32 +67,6 @@ def curves_table(reps, jobs):
         "Change of sum",
         "Change of ratio",
         "Ratio unbounded",
-    ], rows
-
-
-def system_table(reps, jobs):
-    cases = [(change, smoother) for smoother in SMOOTHERS[::-1] for change in (0, 1)]
-    rows = [
-        [
-            *(("Constant", "Moving")[change], smoother),
-            *map(percent, (r.constancy <= 0.05, r.causality <= 0.05, r.covers)),
-            *(f"{np.sqrt(r[name].mean()):.3f}" for name in ("error", "constant")),
-        ]
-        for change, smoother in cases
-        for r in run(
-            [Cell(system, (change, smoother))],
-            max((3 if smoother == "penalized" else 1) * reps // 5, 1),
-            jobs,
-        )
-    ]
-    return [
-        "Coefficients",
-        "Smoother",
-        "Constancy",
-        "Causality",
-        "Intervals",
-        "Error",
-        "Constant VAR's",
     ], rows
 
 
@@ -165,7 +115,7 @@ def forecasts_table(reps, jobs):
 
 
 def main():
-    tables = {"system": system_table, "curves": curves_table}
+    tables = {"curves": curves_table}
     tables["forecasts"] = forecasts_table
     chosen = options(__doc__, list(tables), reps=500)
     for part in chosen.parts:

@@ -150,6 +150,9 @@ def systems(page):
             *cells(measure("large system", 2500, width=11)),
         ],
     ]
+    if (Path(os.environ.get("TVCOEF_DATA", "")) / "dy2009.csv").is_file():
+        label = "Diebold and Yilmaz's 19 markets, 829 rows: fit, summary and the spillover plot"
+        rows.append([label, *cells(measure("markets", 200))])
     publish(page, "systems", ["Two lags, 999 draws, every date", "Time", "Peak memory"], rows)
 
 

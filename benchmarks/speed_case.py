@@ -3,7 +3,9 @@
 Each case imports what it needs, since PyTimeVar's environment has no tvcoef.
 """
 
+import io
 import json
+import os
 import resource
 import sys
 import time
@@ -54,6 +56,13 @@ def ours(y, x, t, bandwidth, smoother):
         data = tvcoef.datasets.us_macro.load_pandas().data[["infl", "unemp", "tbilrate"]]
         return tvcoef.TVVAR(data[1:], 2).fit().irf().to_frame()
 
+    def markets():
+        data = pd.read_csv(
+            Path(os.environ["TVCOEF_DATA"]) / "dy2009.csv", index_col=0, parse_dates=True
+        )
+        res = tvcoef.TVVAR(data, 2).fit()
+        return str(res.summary()), res.spillovers(10).plot().savefig(io.BytesIO())
+
     def large_system():
         series = lfilter([1], [1, -0.5], x[:, 1:] + x[:, 1:].mean(axis=1)[:, None], axis=0)
         return tvcoef.TVVAR(series, 2).fit().spillovers().bands()
@@ -71,6 +80,7 @@ def ours(y, x, t, bandwidth, smoother):
         "poisson": lambda: tvcoef.TVGLM(y, x, family=Poisson()).fit().paths,
         "us system": us_system,
         "large system": large_system,
+        "markets": markets,
     }
 
 

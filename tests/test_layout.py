@@ -108,6 +108,7 @@ SIDES = [
     ("WIDENED", lambda: fit(SERIES).bse, 0.05),
     ("CORRECTED", lambda: ready_made().conf_int().loc["past"], 0.05),
     ("REGENERATED_SYSTEM", lambda: critical(system()), 0.2),
+    ("SYSTEM_WORK", lambda: critical(system()), 0.2),
 ]
 
 

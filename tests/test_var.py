@@ -15,7 +15,8 @@ US = tvcoef.datasets.us_macro.load_pandas().data[NAMES][1:]
 
 @pytest.fixture(scope="module")
 def res():
-    return tvcoef.TVVAR(US, 2).fit()
+    with pytest.warns(tvcoef.UnitRootWarning, match=r"up to 1\.00"):
+        return tvcoef.TVVAR(US, 2).fit()
 
 
 def system(change, nobs=300, seed=0):
@@ -59,13 +60,13 @@ def test_with_nothing_varying_it_is_var(smoother, trend):
     assert ours.largest_root.iloc[0] == pytest.approx(1 / np.abs(theirs.roots).min())
 
 
-def test_the_us_system_is_stable_with_a_proper_covariance(res):
-    assert res.is_stable()
+def test_the_us_system_is_persistent_with_a_proper_covariance(res):
+    assert res.largest_root.between(0.85, 1.01).all()
     sigma = res.sigma_u.to_numpy().reshape(-1, 3, 3)
     assert np.linalg.eigvalsh(sigma).min() > 0
     variances = res.sigma_u["tbilrate"].xs("tbilrate", level=1)
     assert variances["1981"].mean() > 4 * variances["1995"].mean()
-    assert len(str(res.summary(draws=19)).splitlines()) < 60
+    assert len(str(res.summary(draws=19)).splitlines()) < 70
 
 
 def test_spillovers_are_the_formula_of_diebold_and_yilmaz(res):
@@ -82,7 +83,13 @@ def test_spillovers_are_the_formula_of_diebold_and_yilmaz(res):
     assert_allclose(found.to.loc[date], across.sum(axis=0))
     assert_allclose(found.net.loc[date], across.sum(axis=0) - across.sum(axis=1))
     band = found.bands(draws=99)
-    assert band["estimate"].between(band["lower"], band["upper"]).mean() > 0.9
+    assert band["estimate"].between(band["lower"], band["upper"]).all()
+    assert found.pairwise.loc[date, ("unemp", "infl")] == pytest.approx(
+        shares[0, 1] - shares[1, 0]
+    )
+    assert_allclose(found.pairwise["unemp"].sum(axis=1), found.net["unemp"])
+    cholesky = 100 * res.fevd(10, at=date).values[0, -1]
+    assert_allclose(res.spillovers(10, generalized=False).table(date), cholesky)
 
 
 def test_tests_find_what_changes_and_what_causes():

@@ -32,7 +32,9 @@ from tvcoef.results.equation.ols import TVOLSResults
 from tvcoef.results.forecasts.backtest import Backtest
 from tvcoef.results.forecasts.predictions import Prediction, SystemForecast
 from tvcoef.results.paths.curves import Curve
-from tvcoef.results.system.responses import Responses, Spillovers
+from tvcoef.results.system.backtest import SystemBacktest
+from tvcoef.results.system.responses import Responses
+from tvcoef.results.system.spillovers import Spillovers
 from tvcoef.results.system.var import TVVARResults
 from tvcoef.results.testing.covariances import LocalCovariance
 from tvcoef.results.testing.hypotheses import HypothesisTest
@@ -67,6 +69,7 @@ __all__ = [
     "Spillovers",
     "StructureSelection",
     "Summary",
+    "SystemBacktest",
     "SystemForecast",
     "SystemOrderSelection",
     "TVAutoReg",

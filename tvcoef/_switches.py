@@ -1,7 +1,9 @@
-"""The numbers of rows beyond which a method changes."""
+"""The numbers of rows, or of sums, beyond which a method changes."""
 
 #: Up to here a system's tests run its series forward, and its bias is corrected.
 REGENERATED_SYSTEM = 1_000
+#: Nor may the rows times the squared coefficients, summed over its equations, exceed this.
+SYSTEM_WORK = 500_000_000
 #: Up to here matrices of rows by rows are kept between the draws of a simulation.
 REMEMBERED = 1_000
 #: Up to here a kernel's hat matrix is written out, and a draw simulates every row.

@@ -25,8 +25,6 @@ from tests.laws.studies import ORIGINS, RESPONSES, TERMS, Term, simulate
 pytestmark = pytest.mark.filterwarnings("ignore::tvcoef.TVCoefWarning")
 
 MORE = int(os.environ.get("TVCOEF_LAW_DRAWS", 0))
-NO_APPEND = {"var.*|TVVAR": "A system has no append yet."}
-NO_BACKTEST = {"var.*|TVVAR": "A system has no backtest yet."}
 
 
 class Case(NamedTuple):
@@ -102,7 +100,7 @@ def test_1_with_nothing_varying_the_estimates_are_statsmodels(entry, study, draw
     assert_close(np.sort(ours.params, axis=None), np.sort(theirs.params, axis=None))
 
 
-@law(by_entry(2), NO_APPEND)
+@law(by_entry(2))
 def test_2_append_is_a_fit_on_all_rows(entry, study, draw):
     cut, gap = draw(st.sampled_from(range(70, 99))), draw(st.sampled_from([6, 0]))
     study = study.but(frame=study.frame.drop(range(cut - gap, cut)))
@@ -127,7 +125,8 @@ def backtest(entry, study, **options):
     listed = re.search(r"Taken as known:(.*?)\n[=-]", str(test.summary()), re.DOTALL)[1]
     listed = re.sub(r"the trials \(.*\)", "", listed)  # Every study has the same.
     words = {entry.columns.get(word, word) for word in re.findall(r"\w+", listed)}
-    return test, [name for name in study.frame if name in words]
+    own = test.equations["y"] if entry.cls is tvcoef.TVVAR else test
+    return own, [name for name in study.frame if name in words]
 
 
 def assert_backtest_is_by_hand(entry, study, steps, **options):
@@ -136,6 +135,7 @@ def assert_backtest_is_by_hand(entry, study, steps, **options):
     res = entry.fit(study.rows(last=origin))
     future = entry.future(study.rows(origin + 1, origin + steps), known)
     ahead, row = res.get_forecast(steps, future).summary_frame(), test.forecasts.iloc[1]
+    ahead, res = (ahead["y"], res.equations["y"]) if entry.cls is tvcoef.TVVAR else (ahead, res)
     assert (row["origin"], row.name) == (study.times(origin), study.times(origin + steps))
     assert_close(test.paths.iloc[1], res.paths.iloc[-1], "coefficients")
     assert_close(row["forecast"], ahead["mean"].iloc[-1], "forecast")
@@ -143,19 +143,19 @@ def assert_backtest_is_by_hand(entry, study, steps, **options):
     assert_close(row[["lower", "upper"]], interval, "interval")
 
 
-@law(by_entry(2), NO_BACKTEST)
+@law(by_entry(2))
 def test_2_a_backtest_is_a_fit_on_the_past_and_its_forecast(entry, study, draw):
     horizon = draw(horizons(study))
     assert_backtest_is_by_hand(entry, study, horizon, horizon=horizon)
 
 
-@law(by_class(2), NO_BACKTEST)
+@law(by_class(2))
 def test_2_a_gap_puts_the_target_that_much_later(entry, study, draw):
     study, gap = study.but(response=entry.responses[0]), draw(st.sampled_from([1, 2]))
     assert_backtest_is_by_hand(entry, study, 2 + gap, horizon=2, gap=gap)
 
 
-@law(by_entry(2), NO_BACKTEST)
+@law(by_entry(2))
 def test_3_a_backtest_sees_no_later_values_but_those_it_lists(entry, study, draw):
     # The shorter the horizon, the fewer columns are known and the more are put to the test.
     horizon, origin = draw(st.just(1) | horizons(study)), ORIGINS[0]

@@ -68,6 +68,7 @@ OWN = {
         "responses": lambda s: s.res.irf(3, at=["1993", "1996"]),
         "shares": lambda s: s.res.fevd(3, at=["1993"]),
         "spillovers": lambda s: s.res.spillovers(3),
+        "backtest": lambda s: s.model.backtest(0.8, step=6, **s.options),
     },
 }
 # The first entry of each class, family and smoother: the others return the same objects.

@@ -1,5 +1,6 @@
 """A sample's source with more rows at its end."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,13 +20,13 @@ from tvcoef.exceptions import DataError, TimeError, TVCoefError, TVCoefWarning
 
 
 def appended(
-    sample: Sample, endog: Any, exog: Any, time: Any, extras: dict[str, Any]
+    samples: Sequence[Sample], endog: Any, exog: Any, time: Any, extras: dict[str, Any]
 ) -> Source:
     """Give the source with rows that come after the last that is used.
 
     They replace any at the same times, which were too incomplete to be used.
     """
-    frame, source = _frame(sample, endog, exog), sample.source
+    sample, source, frame = samples[0], samples[0].source, _frame(samples, endog, exog)
     new, timeline = _columns(sample, frame, extras), source.timeline
     origin = timeline.source if time is not None else _dated_after(timeline.source, frame)
     times, labels = own_times(sample, frame, time), frame.index
@@ -62,9 +63,10 @@ def appended(
     return replace(longer, n_given=n_given, n_chosen=n_chosen, outside=source.outside)
 
 
-def _frame(sample: Sample, endog: Any, exog: Any) -> pd.DataFrame:
+def _frame(samples: Sequence[Sample], endog: Any, exog: Any) -> pd.DataFrame:
     """Read one table, or the response and the regressors as the constructor pairs them."""
-    names, others = [sample.formula.outcome], regressors([sample])
+    sample, names = samples[0], [own.formula.outcome for own in samples]
+    others = regressors(samples)
     if exog is None:
         return new_frame(sample, endog, names + others, "new_rows")
     if "failures=" in sample.source.columns and np.shape(endog)[1:] == (2,):

@@ -1,20 +1,17 @@
 """Models given as arrays, written as formulas so that one pipeline serves all."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tvcoef._limits import CELLS, COEFFICIENTS, COLUMNS, ROWS
+from tvcoef._limits import CELLS, COLUMNS, ROWS
 from tvcoef._options import is_number, listing, one_of, suggestion, whole_number
-from tvcoef._typing import Indices
 from tvcoef.data.formula.binding import Bound, reference, with_failures
 from tvcoef.data.formula.parsing import Factor, Formula, Term
 from tvcoef.data.frames import aligned, as_frame, from_xarray, one_a_row, plain
-from tvcoef.data.frames import missing as missing_in
 from tvcoef.data.sample import Sample
 from tvcoef.data.source import Source
 from tvcoef.data.time.finding import find_times
@@ -36,7 +33,7 @@ class _Table(NamedTuple):
 
     @property
     def terms(self) -> list[Term]:
-        return [_term(name, reference(name)) for name in list(self.columns)[1:]]
+        return [term_of(name, reference(name)) for name in list(self.columns)[1:]]
 
     def sample(self, terms: list[Term], time: Any, missing: str, **extras: Any) -> Sample:
         repeated = [n for n, count in Counter(t.name for t in terms).items() if count > 1]
@@ -62,63 +59,24 @@ def regression_sample(
     """Give the sample of `endog` on the columns of `exog`."""
     if exog is None:
         raise DataError("exog is required. For a trend alone, pass a column of ones.")
-    table = _table(endog, exog)
-    return table.sample(_with_roles(table.terms, varying), time, missing, **extras)
+    table = table_of(endog, exog)
+    return table.sample(with_roles(table.terms, varying), time, missing, **extras)
 
 
 def autoregression_sample(
     endog: Any, lags: Any, exog: Any, trend: str, varying: Any, time: Any, missing: str
 ) -> Sample:
     """Give the sample of `endog` on its lags, named as statsmodels' AutoReg does."""
-    table = _table(endog, exog)
-    terms = _deterministic(trend)
+    table = table_of(endog, exog)
+    terms = deterministic(trend)
     name = table.response
-    terms += [_term(f"{name}.L{k}", f"lag({reference(name)}, {k})") for k in lag_list(lags)]
-    return table.sample(_with_roles(terms + table.terms, varying), time, missing)
+    terms += [term_of(f"{name}.L{k}", f"lag({reference(name)}, {k})") for k in lag_list(lags)]
+    return table.sample(with_roles(terms + table.terms, varying), time, missing)
 
 
-def system_samples(
-    endog: Any, lags: Any, exog: Any, trend: str, varying: Any, time: Any, missing: str
-) -> list[Sample]:
-    """Give the sample of each series on the lags of all, named as statsmodels' VAR does."""
-    series, is_named = as_columns(from_xarray(endog), "endog")
-    if isinstance(time, str) and time in series.columns:
-        series, time = series.drop(columns=time), series[time]
-    names = [str(n) if is_named else f"y{j + 1}" for j, n in enumerate(series.columns)]
-    orders, size = lag_list(lags), len(names)
-    if size < 2 or not orders or len(set(names)) < size:
-        raise DataError(
-            "A system needs two series or more, with different names, and at least one lag. "
-            "For one series use TVAutoReg."
-        )
-    COEFFICIENTS.check(size * (size * len(orders) + 1), "This system")
-    first = series.iloc[:, 0].rename(names[0])
-    table = _table(first, exog)
-    if repeated := set(names[1:]) & set(table.columns):
-        raise DataError(
-            f"Two columns of endog and exog are named {repeated.pop()!r}. Rename one."
-        )
-    lagged = [_term(f"L{k}.{n}", f"lag({reference(n)}, {k})") for k in orders for n in names]
-    terms = _with_roles(_deterministic(trend) + table.terms + lagged, varying)
-    columns = {name: series.iloc[:, j] for j, name in enumerate(names)} | table.columns
-    is_labelled = isinstance(endog, pd.DataFrame) or is_named
-    whole = table._replace(columns=columns, labelled=is_labelled).sample(terms, time, missing)
-    absent = np.any([missing_in(whole.source.columns[name]) for name in names], axis=0)
-    formulas = [replace(whole.formula, response=Factor(n, reference(n))) for n in names]
-    return [
-        Sample.build(f, whole.source, is_labelled, np.flatnonzero(~absent)) for f in formulas
-    ]
-
-
-def lag_places(samples: Sequence[Sample]) -> Indices:
-    """Give the column of each (lag, series) of a system; -1 for a lag that it lacks."""
-    by_series = [sample.own_lags for sample in samples]
-    lags = range(1, max(by_series[0]) + 1)
-    return np.array([[own.get(lag, -1) for own in by_series] for lag in lags])
-
-
-def _deterministic(trend: str) -> list[Term]:
-    known = {"const": Term("const", (), True), "trend": _term("trend", "_steps()")}
+def deterministic(trend: str) -> list[Term]:
+    """Give the constant and the trend that are asked for."""
+    known = {"const": Term("const", (), True), "trend": term_of("trend", "_steps()")}
     terms = [known[name] for name in _TRENDS[one_of("trend", trend, _TRENDS)]]
     # A varying level already holds any trend, so the two cannot both be free.
     return [replace(term, varying=False) for term in terms] if trend == "ct" else terms
@@ -152,7 +110,8 @@ def as_columns(values: Any, name: str) -> tuple[pd.DataFrame, bool]:
     return pd.DataFrame(array, copy=False), False
 
 
-def _table(endog: Any, exog: Any) -> _Table:
+def table_of(endog: Any, exog: Any) -> _Table:
+    """Read a response and its regressors."""
     endog, exog = from_xarray(endog), from_xarray(exog)
     response, is_named = as_columns(endog, "endog")
     if response.shape[1] != 1:
@@ -198,11 +157,12 @@ def _default_names(columns: list[pd.Series]) -> list[str]:
     return names[: len(columns)]
 
 
-def _term(name: str, code: str) -> Term:
+def term_of(name: str, code: str) -> Term:
+    """Give the varying term of one factor."""
     return Term(name, (Factor(name, code),), varying=True)
 
 
-def _with_roles(terms: list[Term], varying: Any) -> list[Term]:
+def with_roles(terms: list[Term], varying: Any) -> list[Term]:
     """Mark the terms that names, positions or a mask pick; None leaves them be."""
     if varying is None:
         return terms
@@ -218,6 +178,8 @@ def _with_roles(terms: list[Term], varying: Any) -> list[Term]:
                 f"but has {len(picks)}."
             )
         picks = list(np.flatnonzero(picks))
+    if all(str(pick) in names for pick in picks):  # Columns may be named by numbers.
+        picks = [str(pick) for pick in picks]
     chosen = set()
     for pick in picks:
         if is_number(pick) and pick in range(-len(names), len(names)):

@@ -1,11 +1,14 @@
 """The moving covariance of a system's innovations."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tvcoef._typing import Array
+from tvcoef._typing import Array, Indices
+from tvcoef.dependence.log_volatility import LogVolatility
 from tvcoef.dependence.volatility import rule_bandwidth
+from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.kernels import KERNELS
 from tvcoef.smoothing.windows import Windows
 
@@ -47,12 +50,25 @@ class MovingCovariance:
         distances = (own * np.linalg.solve(others, own)).sum(axis=(1, 2))
         return float(np.mean(np.linalg.slogdet(others)[1] + distances))
 
-    def __call__(self, at: Array, weights: Array | None = None) -> Array:
-        """Give the (draws, targets, series, series) covariances under (draws, n) weights."""
-        sums, totals = self._sums(
-            at, np.ones((1, len(self.times))) if weights is None else weights
-        )
+    def __call__(self, rows: Indices, weights: Array | None = None) -> Array:
+        """Give the (draws, rows, series, series) covariances under (draws, n) weights."""
+        ones = np.ones((1, len(self.times)))
+        sums, totals = self._sums(self.times[rows], ones if weights is None else weights)
         return sums / totals
+
+    def drawn(self, rows: Indices, weights: Array, rng: np.random.Generator) -> Array:
+        """Draw it at some rows, from (draws, n) weights of mean and variance one.
+
+        The draws have half the window, and so much less of its bias.
+        """
+        return replace(self, bandwidth=self.bandwidth / 2)(rows, weights)
+
+    @property
+    def path(self) -> Array:
+        """The (n, series, series) covariance at each time."""
+        grid = Grid.coarse(self.times, self.bandwidth)
+        on_grid = np.moveaxis(self(grid.rows)[0], 0, -1)
+        return np.moveaxis(grid.interpolate(on_grid, self.times), -1, 0)
 
     def _sums(self, at: Array, weights: Array) -> tuple[Array, Array]:
         e = self.innovations
@@ -69,3 +85,44 @@ class MovingCovariance:
         return sums.reshape(*totals.shape, len(e), len(e)), totals[
             ..., None, None
         ] + _PRIOR_ROWS
+
+
+@dataclass(frozen=True)
+class VolatileCovariance:
+    """A volatility for each series, which can follow a spike, beside smooth `correlations`.
+
+    They are those of the series themselves, so their order does not matter.
+    """
+
+    volatilities: list[LogVolatility]
+    correlations: MovingCovariance
+
+    @classmethod
+    def choose(cls, innovations: Array, times: Array) -> "VolatileCovariance":
+        """Fit the volatilities, and then the correlations of what they leave."""
+        walks = [LogVolatility.fit(own, times) for own in innovations]
+        standardised = innovations * np.exp([-own.level / 2 for own in walks])
+        return cls(walks, MovingCovariance.choose(standardised, times))
+
+    @property
+    def bandwidth(self) -> float:
+        """The bandwidth of the correlations."""
+        return self.correlations.bandwidth
+
+    @property
+    def path(self) -> Array:
+        """The (n, series, series) covariance at each time."""
+        return _rescaled(self.correlations.path, [own.level for own in self.volatilities])
+
+    def drawn(self, rows: Indices, weights: Array, rng: np.random.Generator) -> Array:
+        """Draw it at some rows, from (draws, n) weights of mean and variance one."""
+        levels = [
+            (own.level + own.errors(weights - 1, rng))[:, rows] for own in self.volatilities
+        ]
+        return _rescaled(self.correlations.drawn(rows, weights, rng), levels)
+
+
+def _rescaled(covariances: Array, levels: Sequence[Array]) -> Array:
+    """Give (..., k, k) covariances other log variances, one array for each series."""
+    ratios = np.sqrt(np.exp(np.stack(levels, axis=-1)) / np.einsum("...ii->...i", covariances))
+    return covariances * ratios[..., None] * ratios[..., None, :]

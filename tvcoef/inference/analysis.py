@@ -72,7 +72,7 @@ class Analysis:
 
     def __init__(self, data: Observations, fit: Fit, kept: Mapping[str, Any]) -> None:
         self._data, self.fit, self.choice = data, fit, fit.choice
-        self.varying, self.nobs = data.varying, len(data.times)
+        self.varying, self.intercept, self.nobs = data.varying, data.intercept, len(data.times)
         self.params = np.where(self.varying, fit.paths.mean(axis=1), fit.paths[:, 0])
         self.kept = dict(kept)
         #: Constancy tables by their options, which summaries and plots share.

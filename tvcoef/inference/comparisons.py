@@ -123,16 +123,26 @@ class Comparisons:
         """The declared fit, as a null that restricts nothing."""
         return self.null(np.empty((0, len(self.data.x))), None)
 
-    def null(self, rows: Array, value: Array | None) -> Null:
-        """Fit the declared model under A beta(t) = a."""
+    def null(self, rows: Array, value: Array | None, centred: bool = False) -> Null:
+        """Fit the declared model under A beta(t) = a, perhaps for the `centred` columns."""
         data, moved, size = self.data, involved(rows), len(self.data.x)
         if picks_columns(rows) and value is None:
-            evidence = self.with_varying(data.varying & ~moved)
-            return Null(evidence, np.eye(size), moved, np.ones_like(moved), np.zeros(size))
+            varying, matrix, j = data.varying & ~moved, np.eye(size), data.intercept
+            if centred and j is not None and (moved & data.varying)[j] and varying.any():
+                matrix[varying, j] = -(data.x @ data.x[j])[varying] / (data.x[j] @ data.x[j])
+                own = replace(data, x=matrix @ data.x, varying=varying)
+                evidence = Evidence(self.choice.without_level(own), own)
+            else:
+                evidence = self.with_varying(varying)
+            return Null(evidence, matrix, moved, np.ones_like(moved), np.zeros(size))
         # The columns that A leaves alone; what it leaves free of the others; and A's own.
         lengths = np.linalg.norm(data.x[moved], axis=1)
         scaled = rows[:, moved] / lengths
-        mixed = np.hstack([null_space(scaled), np.linalg.pinv(scaled)]).T / lengths
+        sizes = np.linalg.norm(scaled, axis=1, keepdims=True)
+        mixed = (
+            np.vstack([null_space(scaled / sizes).T, np.linalg.pinv(scaled / sizes).T / sizes])
+            / lengths
+        )
         matrix = np.vstack([np.eye(size)[~moved], mixed @ np.eye(size)[moved]])
         tested, offset = np.arange(size) >= size - len(rows), np.zeros(size)
         offset[tested] = 0 if value is None else value

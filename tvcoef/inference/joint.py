@@ -4,12 +4,13 @@ A draw gives all the equations the same noise, which keeps that correlation and 
 change in their variance.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from tvcoef import _switches
 from tvcoef._random import stream
 from tvcoef._typing import Array, Mask, Seed
 from tvcoef.dependence.errors import Independent
@@ -19,6 +20,23 @@ from tvcoef.inference.calibration import Outcome
 from tvcoef.inference.regeneration import DOUBT, Process, regenerated_draws
 from tvcoef.inference.resampling import DirectResampler, PathErrors
 from tvcoef.inference.score import ScoreTests
+from tvcoef.smoothing.partial import PartialRegression
+
+#: A test makes about this many times the draws that the correction for bias does.
+_MORE_DRAWS = 4
+
+
+def work(regressions: Iterable[PartialRegression]) -> int:
+    """Count the products that it takes to fit some regressions on other designs."""
+    return sum(own.nobs * own.size**2 for own in regressions)
+
+
+def combined(statistics: Array) -> Outcome:
+    """Test by the largest of the equations' statistics and their scaled sum."""
+    values = np.maximum(
+        statistics.max(axis=0), statistics.sum(axis=0) / np.sqrt(len(statistics))
+    )
+    return Outcome(float(values[0]), values[1:])
 
 
 class Joint:
@@ -35,33 +53,43 @@ class Joint:
         return None
 
     def test(self, columns: Mask, is_zero: bool, draws: int, rng: Seed) -> Outcome:
-        """Test that some (k, p) coefficients are constant, or zero, at all times.
+        """Test that some (k, p) coefficients are constant, or zero, at all times."""
+        return combined(self.statistics(columns, is_zero, draws, rng))
 
-        The statistic is the largest of the equations' score statistics and their scaled sum.
-        """
-        tested, nulls, errors = {}, [], []
-        for e, (analysis, own) in enumerate(zip(self.equations, columns, strict=True)):
-            rows, comparisons = np.eye(len(own))[own], analysis.comparisons
-            null, model = comparisons.unrestricted, comparisons.declared.errors
-            if own.any():
-                tests = ScoreTests(comparisons)
-                scores = tests.scores(rows, np.zeros(len(rows)) if is_zero else None)
-                tested[e], null, model = (tests, scores), scores.null, scores.errors
-            nulls.append(null.equation)
-            errors.append(model.signed(comparisons.declared.residuals))
-        if self.feedback is None:
+    def statistics(self, columns: Mask, is_zero: bool, draws: int, rng: Seed) -> Array:
+        """Give each tested equation's score statistic, followed by its draws under the null."""
+        tested, errors = {}, {}
+        for e in np.flatnonzero(columns.any(axis=1)).tolist():
+            rows, comparisons = (
+                np.eye(columns.shape[1])[columns[e]],
+                self.equations[e].comparisons,
+            )
+            tests = ScoreTests(comparisons, centred=True)
+            tested[e] = (
+                tests,
+                (scores := tests.scores(rows, np.zeros(len(rows)) if is_zero else None)),
+            )
+            errors[e] = scores.errors.signed(comparisons.declared.residuals)
+        refitted = work(scores.null.evidence.regression for _, scores in tested.values())
+        # Lags mimic a mean that moves far by a root near one. Draws from them would hide it.
+        is_mean = np.flatnonzero(columns.any(axis=0)).tolist() == [self.equations[0].intercept]
+        if is_mean or self.feedback is None or _MORE_DRAWS * refitted > _switches.SYSTEM_WORK:
             seed = int(stream(rng).integers(2**63))
-            parts = [[s.draw(draws, stream(seed), errors[e]) for e, (_, s) in tested.items()]]
+            parts = [[s.draw_beside(errors[e], draws, seed, e) for e, (_, s) in tested.items()]]
         else:
+            nulls, models = [], []
+            for e, own in enumerate(analysis.comparisons for analysis in self.equations):
+                nulls.append((tested[e][1].null if e in tested else own.unrestricted).equation)
+                models.append(
+                    errors.get(e) or own.declared.errors.signed(own.declared.residuals)
+                )
             process = Process.behind(self.feedback, nulls, rounds=2)
             parts = [
                 [tests.redrawn(scores, x, y[e]) for e, (tests, scores) in tested.items()]
-                for x, y in process.batches(errors, regenerated_draws(draws), stream(rng))
+                for x, y in process.batches(models, regenerated_draws(draws), stream(rng))
             ]
         pairs = zip(tested.values(), *parts, strict=True)
-        values = np.array([s.statistic(np.vstack([s.observed, *d])) for (_, s), *d in pairs])
-        combined = np.maximum(values.max(axis=0), values.sum(axis=0) / np.sqrt(len(values)))
-        return Outcome(float(combined[0]), combined[1:])
+        return np.array([s.statistic(np.vstack([s.observed, *d])) for (_, s), *d in pairs])
 
     @cached_property
     def bias(self) -> Array:

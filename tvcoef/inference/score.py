@@ -150,15 +150,23 @@ class Scores:
         )
         return (columns * weighed @ self.cosines.T).swapaxes(0, 1).reshape(len(residuals), -1)
 
-    def draw(self, draws: int, rng: np.random.Generator, errors: Errors | None = None) -> Array:
+    def draw(self, draws: int, rng: np.random.Generator) -> Array:
         """Draw the scores on a fixed design, allowing for an uncertain autoregression."""
-        errors = errors or self.errors
-        if errors.sources > _switches.DIRECT:
+        if self.errors.sources > _switches.DIRECT:
             return _normals(self.covariance, draws, rng) * self.doubt(draws, rng)
+        return self._from_sources(self.errors, draws, rng, rng)
+
+    def draw_beside(self, errors: Errors, draws: int, seed: int, place: int) -> Array:
+        """Draw them for the equation in some `place`, from noise that the others share."""
+        return self._from_sources(errors, draws, stream(seed), stream(seed + 1 + place))
+
+    def _from_sources(
+        self, errors: Errors, draws: int, shared: np.random.Generator, own: np.random.Generator
+    ) -> Array:
         loadings = self.loadings(errors)
-        parts = slabs(0, draws, _BATCH_VALUES // errors.sources)
-        drawn = np.vstack([errors.noise(p.stop - p.start, rng) @ loadings.T for p in parts])
-        return (drawn + _normals(self.leaked, draws, rng)) * self.doubt(draws, rng)
+        parts = slabs(0, draws, max(_BATCH_VALUES // errors.sources, 1))
+        drawn = np.vstack([errors.noise(p.stop - p.start, shared) @ loadings.T for p in parts])
+        return (drawn + _normals(self.leaked, draws, own)) * self.doubt(draws, own)
 
     def doubt(self, draws: int, rng: np.random.Generator) -> Array:
         """Draw (draws, 1) ratios of the scores' true deviation to the estimated one."""
@@ -173,10 +181,13 @@ def _normals(covariance: Array, draws: int, rng: np.random.Generator) -> Array:
 
 
 class ScoreTests:
-    """Tests of A beta(t) = a by the scores."""
+    """Tests of A beta(t) = a by the scores.
 
-    def __init__(self, comparisons: Comparisons) -> None:
-        self.comparisons = comparisons
+    If they are `centred`, the intercept is constant when that of the centred columns is.
+    """
+
+    def __init__(self, comparisons: Comparisons, centred: bool = False) -> None:
+        self.comparisons, self.centred = comparisons, centred
 
     def can_test(self, rows: Array) -> bool:
         """Tell whether each column has enough rows to show a change; a pulse has not."""
@@ -206,7 +217,8 @@ class ScoreTests:
     def scores(self, rows: Array, value: Array | None) -> Scores:
         """Set up the scores of A beta(t) = a. Given an a, the constant is tested too."""
         comparisons, data = self.comparisons, self.comparisons.data
-        null, wider = comparisons.null(rows, value).refitted(), data.varying | involved(rows)
+        null = comparisons.null(rows, value, self.centred).refitted()
+        wider = data.varying | involved(rows)
         is_freed = (wider & ~data.varying).sum() <= _MOST_FREED and comparisons.can_vary(wider)
         free = comparisons.with_varying(wider) if is_freed else comparisons.declared
         # A season needs as many cosines as the free fit has found it to have.

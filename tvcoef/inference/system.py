@@ -1,35 +1,38 @@
-"""A vector autoregression: its moving covariance, and intervals for what it implies."""
+"""A vector autoregression: its moving covariance, and what it implies."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from tvcoef import _switches
-from tvcoef._progress import track
 from tvcoef._random import stream
-from tvcoef._typing import Array, Indices, Seed
+from tvcoef._typing import Array, Indices, Mask
 from tvcoef.dependence.feedback import Feedback
-from tvcoef.dependence.innovations import MovingCovariance
+from tvcoef.dependence.innovations import MovingCovariance, VolatileCovariance
 from tvcoef.inference.analysis import Analysis
-from tvcoef.inference.joint import Joint
+from tvcoef.inference.joint import Joint, work
 from tvcoef.inference.keeping import lasting
 from tvcoef.inference.prediction import Uncertainty
-from tvcoef.inference.responses import growth_rates, largest_roots
+from tvcoef.inference.responses import Implied, largest_roots
+from tvcoef.selection.penalized import PenalizedChoice
 from tvcoef.smoothing.grid import Grid
-from tvcoef.smoothing.running import slabs
+from tvcoef.smoothing.observations import Observations
+from tvcoef.smoothing.rank import whitener
 
-#: Gives something of (..., order, k, k) lag matrices and (..., k, k) covariances.
-Implied = Callable[[Array, Array], Array]
-
-_LEAST_KEPT = 0.25
 _LAST_DRAWS = 400
+_INTEGRATED = 0.1
+#: A tied sum has under so many times the variance of rounding, and this share of the usual.
+_ROUNDINGS, _MOST_TIED = 3, 0.01
 _BATCH_VALUES = 2_000_000
 
 
 class System(Joint):
-    """The analyses of k equations. Column ``places[l, j]`` is series j at lag l + 1, or -1."""
+    """The analyses of k equations. Column ``places[l, j]`` is series j at lag l + 1, or -1.
+
+    A `window` that is kept is the one that was asked for, for the whole covariance.
+    """
 
     def __init__(
         self,
@@ -44,9 +47,12 @@ class System(Joint):
 
     @cached_property
     def feedback(self) -> Feedback | None:
-        """The lags of all the series. In a long system their bias is small."""
+        """The lags of all the series, unless running them forward would take too long."""
         is_long = len(self.times) > _switches.REGENERATED_SYSTEM
-        return None if is_long else Feedback.of(*(own.data for own in self.equations))
+        is_large = work(own.regression for own in self.equations) > _switches.SYSTEM_WORK
+        return (
+            None if is_long or is_large else Feedback.of(*(own.data for own in self.equations))
+        )
 
     def lag_matrices(self, coefficients: Array) -> Array:
         """Turn (k, p, ...) coefficients into (..., order, k, k)."""
@@ -60,28 +66,30 @@ class System(Joint):
         return Grid.coarse(self.times, 2 * min([*widths, self.sigma_bandwidth]))
 
     @cached_property
-    def covariance(self) -> MovingCovariance:
-        """The covariance of the innovations. It is constant if the coefficients are."""
+    def covariance(self) -> MovingCovariance | VolatileCovariance:
+        """The innovations' covariance. Without a window it moves if the coefficients do."""
         residuals = np.array([own.comparisons.declared.residuals for own in self.equations])
         spare = np.array([1 - own.goodness.trace / own.nobs for own in self.equations])
         innovations = residuals / np.sqrt(spare)[:, None]
-        if self.varying.any():
+        if "window" not in self.kept and self.varying.any():
+            return VolatileCovariance.choose(innovations, self.times)
+        if "sigma_bandwidth" not in self.kept and self.varying.any():  # As version 0.2.0 did.
             return MovingCovariance.choose(innovations, self.times)
-        return MovingCovariance(innovations, self.times, np.inf)
+        return MovingCovariance(
+            innovations, self.times, self.kept.get("sigma_bandwidth", np.inf)
+        )
 
     @property
     @lasting
     def sigma_bandwidth(self) -> float:
-        """The bandwidth of that covariance."""
+        """The bandwidth of that covariance, or of its correlations."""
         return self.covariance.bandwidth
 
     @property
     @lasting
     def sigma(self) -> Array:
         """That covariance at each time: (n, k, k)."""
-        grid = Grid.coarse(self.times, self.sigma_bandwidth)
-        on_grid = np.moveaxis(self.covariance(grid.times)[0], 0, -1)
-        return np.moveaxis(grid.interpolate(on_grid, self.times), -1, 0)
+        return self.covariance.path
 
     @cached_property
     def roots(self) -> Array:
@@ -109,33 +117,59 @@ class System(Joint):
         """Give something that the fit implies at some rows."""
         return function(self.lag_matrices(self.paths[..., rows]), self.sigma[rows])
 
-    def interval(
-        self, function: Implied, rows: Indices, alpha: float, draws: int, rng: Seed
-    ) -> Array:
-        """Give its (2, rows, ...) pointwise interval, over coefficients and covariance.
+    @property
+    def intercept(self) -> int | None:
+        """The column of the constant."""
+        return self.equations[0].intercept
 
-        For many rows, the distances to its ends are carried over from a grid.
-        """
-        is_many = len(rows) > len(self.grid.rows)
-        nodes, back = np.unique(self.grid.rows if is_many else rows, return_inverse=True)
-        generator, at = stream(rng), self.times[nodes]
-        centre = (self.paths - self.bias)[:, :, None, nodes]
-        lags = self.lag_matrices(centre - self.path_errors(at, draws, generator))
-        parts = slabs(0, draws, max(_BATCH_VALUES // len(self.times), 1))
-        weights = (
-            generator.exponential(size=(p.stop - p.start, len(self.times))) for p in parts
+    @property
+    def is_mean_fixed(self) -> bool:
+        """Whether the intercept of the centred series has been given no path."""
+        choice, j = self.equations[0].choice, self.intercept
+        return (
+            j is None
+            or not self.varying[j]
+            or (isinstance(choice, PenalizedChoice) and choice.df[j] == 1)
         )
-        sigma = np.concatenate([self.covariance(at, own) for own in weights])
-        ends = []
-        for j in track(range(len(nodes)), "Bands"):
-            # As is usual, explosive draws are left out, or they would swamp long horizons.
-            rates = growth_rates(lags[:, j])
-            kept = rates <= max(1, self.roots[nodes[j]], np.quantile(rates, _LEAST_KEPT))
-            values = function(lags[kept, j], sigma[kept, j])
-            ends.append(np.quantile(values, [alpha / 2, 1 - alpha / 2], axis=0))
-        if not is_many:
-            return np.stack(ends, axis=1)[:, back]
-        distances = np.moveaxis(np.stack(ends, axis=1) - self.implied(function, nodes), 1, -1)
-        return self.implied(function, rows) + np.moveaxis(
-            self.grid.interpolate(distances, self.times[rows]), -1, 1
-        )
+
+    @property
+    @lasting
+    def integrated(self) -> Mask:
+        """The series in which the Dickey-Fuller test cannot rule a unit root out."""
+        from statsmodels.tsa.adfvalues import mackinnonp
+
+        found = []
+        for j, own in enumerate(self.equations):
+            data, lags = own.data, self.places[:, j][self.places[:, j] >= 0]
+            x = np.vstack([data.x[lags], np.ones(len(data.y))])
+            alone = Observations(data.y, x, data.times, np.zeros(len(x), dtype=bool))
+            error = (
+                np.linalg.norm(whitener(x)[:, :-1].sum(axis=1))
+                * alone.rest.std()
+                / len(data.y) ** 0.5
+            )
+            found.append(
+                mackinnonp((alone.least_squares[:-1].sum() - 1) / (error + 1e-300))
+                > _INTEGRATED
+            )
+        return np.array(found)
+
+    @property
+    @lasting
+    def tied(self) -> Mask:
+        """The series of which a sum has no shocks beyond the rounding of their values."""
+        rests = np.array([own.data.rest for own in self.equations])
+        sizes = rests.std(axis=1) + 1e-300
+        values, vectors = np.linalg.eigh(np.cov(rests / sizes[:, None]))
+        steps = np.array([_rounding(own.data.y) for own in self.equations])
+        noise = np.sum((vectors[:, 0] * steps / sizes) ** 2) / 12
+        is_tied = values[0] < min(_ROUNDINGS * noise + 1e-10, _MOST_TIED)
+        return is_tied & (np.abs(vectors[:, 0]) > 0.05)
+
+
+def _rounding(values: Array) -> float:
+    """Give the last decimal place that some values use."""
+    places = 10.0 ** np.arange(0, -9, -1)
+    return next(
+        (p for p in places if np.abs(values / p - np.rint(values / p)).max() < 1e-4), 0.0
+    )

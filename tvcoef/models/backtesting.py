@@ -4,7 +4,9 @@ Each fit is built from the rows up to its origin, and each forecast is shown onl
 columns that are listed as known. So no formula can look further ahead.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -21,29 +23,27 @@ from tvcoef.data.sample import Sample
 from tvcoef.data.time.timeline import lag_rows, written
 from tvcoef.dependence.recognising import overlap
 from tvcoef.exceptions import DataError, FormulaError, TVCoefError
-from tvcoef.inference.prediction import Uncertainty
-from tvcoef.models.estimation import Estimator, Options
+from tvcoef.models.refitting import Refitter
 from tvcoef.results.forecasts.backtest import RIVALS, Backtest
-from tvcoef.results.forecasts.simulating import projected
 from tvcoef.results.labelled import Labelled
-from tvcoef.smoothing.rank import collinear, triangle
 
 _ORIGINS_A_JOB = 10
 
 
 def backtest(
-    whole: Labelled,
-    estimator: Estimator,
+    fits: Sequence[Labelled],
+    refitter: Refitter,
     start: Any,
     horizon: int,
     step: int,
     gap: int,
     n_jobs: int | None,
-) -> Backtest:
-    """Fit at every `step`-th row from `start` on, and collect what was then known."""
+) -> list[Backtest]:
+    """Fit at every `step`-th row from `start` on, and give each equation's backtest."""
     from joblib import Parallel, delayed
 
-    sample, times = whole.sample, whole.sample.source.timeline.times
+    samples = [own.sample for own in fits]
+    sample, times = samples[0], samples[0].source.timeline.times
     horizon, step = whole_number("horizon", horizon, 1), whole_number("step", step, 1)
     gap = max(whole_number("gap", gap, 0), sample.lead - horizon)
     STEPS.check(horizon + gap, "This backtest")
@@ -60,8 +60,8 @@ def backtest(
             f"The response {sample.formula.response.name} looks {sample.lead} rows ahead, but "
             "has values in the last rows, where that future is not known. Leave them missing."
         )
-    first, options = _first_count(sample, start), Options(**whole.analysis.fit.options)
-    replay = Replay(sample, estimator, options, first, horizon + gap)
+    first = _first_count(sample, start)
+    replay = Replay(samples, refitter, first, horizon + gap)
     lasts = np.arange(first - 1, sample.nobs, step)
     if not (has_target := replay.targets[lasts] >= 0).any():
         raise TVCoefError(
@@ -74,17 +74,27 @@ def backtest(
     origins = times[sample.rows[lasts] + sample.lead]
     columns = ["actual", *(rival + end for rival in RIVALS for end in ("", " lower", " upper"))]
     targets = sample.span.times[replay.targets[lasts[has_target]]]
-    table = pd.DataFrame([own.values for own in steps if own.values], targets, columns)
-    table.insert(0, "origin", origins[has_target])
+    values = np.array([own.values for own in steps if own.values is not None])
     failure = next((own.failure for own in steps if own.failure), "")
-    if table["model"].isna().all():
+    if np.isnan(values[..., 1]).all():
         raise DataError(f"No forecast could be made. {failure}")
-    paths = pd.DataFrame([own.coefficients for own in steps], origins, sample.names)
     # A formula says how its response overlaps; only a ready-made column leaves that open.
-    is_ready_made = sample.reach(sample.formula.response) == (0, 0)
-    covered = overlap(whole.analysis.data.rest) if is_ready_made else 1
-    about = whole.by_time(whole.analysis.fit.paths), sample.named(sample.varying), horizon, step
-    return Backtest(paths, table, *about, replay.window, replay.listed, gap, failure, covered)
+    is_ready_made, found = sample.reach(sample.formula.response) == (0, 0), []
+    for e, whole in enumerate(fits):
+        table = pd.DataFrame(values[:, e], targets, columns)
+        table.insert(0, "origin", origins[has_target])
+        paths = pd.DataFrame([own.coefficients[e] for own in steps], origins, sample.names)
+        covered = overlap(whole.analysis.data.rest) if is_ready_made else 1
+        about = (
+            whole.by_time(whole.analysis.fit.paths),
+            sample.named(sample.varying),
+            horizon,
+            step,
+        )
+        found.append(
+            Backtest(paths, table, *about, replay.window, replay.listed, gap, failure, covered)
+        )
+    return found
 
 
 def _first_count(sample: Sample, start: Any) -> int:
@@ -104,10 +114,10 @@ def _first_count(sample: Sample, start: Any) -> int:
 
 
 class Step(NamedTuple):
-    """The last coefficients at an origin, and any target's value and forecasts."""
+    """The last coefficients at an origin, and any target's value and forecasts, by equation."""
 
-    coefficients: dict[str, float]
-    values: list[float]
+    coefficients: list[dict[str, float]]
+    values: Array | None
     failure: str = ""
 
 
@@ -115,11 +125,15 @@ class Step(NamedTuple):
 class Replay:
     """Goes back to when some row was the sample's last, and forecasts so many `steps` on."""
 
-    sample: Sample
-    estimator: Estimator
-    options: Options
+    samples: Sequence[Sample]
+    refitter: Refitter
     first: int
     steps: int
+
+    @property
+    def sample(self) -> Sample:
+        """The first equation's sample, which has the design and the times of all."""
+        return self.samples[0]
 
     @property
     def window(self) -> int:
@@ -139,7 +153,10 @@ class Replay:
     def known(self) -> list[str]:
         """The columns whose values after the origin a forecast uses."""
         extras = [factor for factor in self.sample.formula.extras if factor.name != "trials"]
-        return self.sample.read_within(self.steps - self.sample.lead, extras)
+        read = self.sample.read_within(self.steps - self.sample.lead, extras)
+        return [
+            name for name in read if name not in [own.formula.outcome for own in self.samples]
+        ]
 
     @property
     def listed(self) -> list[str]:
@@ -170,37 +187,41 @@ class Replay:
     def _among(self) -> Indices:
         """The rows that a fit may use. A selected model keeps to those of its selection."""
         sample, every = self.sample, np.arange(len(self.sample.source.labels))
-        free = Sample.build(sample.formula, sample.source, sample.labelled, every)
-        return every if free.nobs == sample.nobs else sample.rows
+        free = (
+            Sample.build(own.formula, own.source, own.labelled, every) for own in self.samples
+        )
+        return every if all(own.nobs == sample.nobs for own in free) else sample.rows
 
     def _step(self, origin: int, target: int) -> Step:
         sample, source = self.sample, self.sample.source.of_rows(slice(origin + 1))
-        past = Sample.build(sample.formula, source, sample.labelled, self._among)
-        analysis = self.estimator.estimate(past, self.options)
-        estimator, last = self.estimator.after(analysis), analysis.fit.paths[:, -1]
-        coefficients = dict(zip(past.names, last, strict=True))
+        pasts = [
+            Sample.build(own.formula, source, own.labelled, self._among) for own in self.samples
+        ]
+        held, past = self.refitter.model(pasts), pasts[0]
+        coefficients = [dict(zip(past.names, own, strict=True)) for own in held.beta]
         if target < 0:
-            return Step(coefficients, [])
-        actual = sample.y[target]
+            return Step(coefficients, None)
+        values = np.full((len(pasts), 1 + 3 * len(RIVALS)), np.nan)
+        values[:, 0] = [own.y[target] for own in self.samples]
         if past.evaluator.learns:  # A standardised response is forecast in the past's units.
-            actual = past.response(sample.source.rows())[sample.rows[target]]
+            values[:, 0] = [
+                own.response(sample.source.rows())[sample.rows[target]] for own in pasts
+            ]
         try:
-            rows = self._new_rows(past, target)
-            forecasts = _forecast(estimator, rows, last, analysis.uncertainty)
+            rows = self._new_rows(pasts, target)
+            values[:, 1:4] = held.forecast(rows)
         except TVCoefError as error:
-            return Step(coefficients, [actual, *[np.nan] * 3 * len(RIVALS)], str(error))
-        for part in (slice(None), slice(-self.window, None)):
-            try:
-                beta, textbook = _constant(estimator, past, part)
-                textbook = replace(textbook, lattice=analysis.uncertainty.lattice)
-                forecasts += _forecast(estimator, rows, beta, textbook)
-            except TVCoefError:
-                forecasts += [np.nan] * 3
-        return Step(coefficients, [actual, *forecasts])
+            return Step(coefficients, values, str(error))
+        for first, part in ((4, slice(None)), (7, slice(-self.window, None))):
+            with suppress(TVCoefError):
+                values[:, first : first + 3] = self.refitter.constant(
+                    pasts, part, held
+                ).forecast(rows)
+        return Step(coefficients, values)
 
-    def _new_rows(self, past: Sample, target: int) -> NewRows:
+    def _new_rows(self, pasts: list[Sample], target: int) -> NewRows:
         """Give the steps up to the target, also those for which the data have no row."""
-        sample, timeline = self.sample, past.source.timeline
+        sample, past, timeline = self.sample, pasts[0], pasts[0].source.timeline
         part = slice(past.rows[-1] + 1, sample.rows[target] + 1)
         times = held = sample.source.timeline.times[part]
         if past.recursive and past.span.step:
@@ -211,25 +232,4 @@ class Replay:
         rows = np.arange(len(held) - len(times), len(held))
         columns = {name: taken(sample.source.columns[name][part], rows) for name in self.known}
         trials = {role: own[target] for role, own in sample.extras.items() if role == "trials"}
-        return NewRows([past], columns, times, times, True, trials)
-
-
-def _constant(estimator: Estimator, past: Sample, rows: slice) -> tuple[Array, Uncertainty]:
-    """Give a constant fit of some rows, with its textbook uncertainty."""
-    if collinear(triangle(past.x[:, rows])).any():
-        raise DataError("These rows do not identify the coefficients.")
-    beta, data = estimator.constant(past, rows)
-    residuals = data.y - beta @ data.x
-    scale = float(residuals @ residuals / max(len(residuals) - len(beta), 1)) ** 0.5 + 1e-300
-    root = scale * np.linalg.inv(triangle(data.x))
-    return beta, Uncertainty.unchanging(root @ root.T, scale, residuals / scale)
-
-
-def _forecast(
-    estimator: Estimator, rows: NewRows, beta: Array, uncertainty: Uncertainty
-) -> list[float]:
-    found = projected(rows, beta[None, :, None], estimator.law, lambda: uncertainty)
-    if np.isnan(found.mean[0, -1]):
-        raise DataError(rows.why_missing([-1]))
-    prediction = found.prediction(uncertainty)
-    return [prediction.predicted_mean[-1], *prediction.conf_int(obs=True)[-1]]
+        return NewRows(pasts, columns, times, times, True, trials)

@@ -16,6 +16,7 @@ from tvcoef.inference.analysis import Analysis, Fit
 from tvcoef.models.backtesting import backtest
 from tvcoef.models.estimation import Estimator, Options
 from tvcoef.models.families import FamilyEstimator
+from tvcoef.models.refitting import EquationRefitter
 from tvcoef.results.equation.base import EquationResults, labelled_of
 from tvcoef.results.equation.ols import TVOLSResults
 from tvcoef.results.equation.wrapper import TVOLSResultsWrapper
@@ -127,7 +128,8 @@ class SeriesModel(Model):
             One-sided paths, forecasts, and scores beside two constant fits.
         """
         whole = labelled_of(self.fit(**fit_options))
-        return backtest(whole, self._estimator, start, horizon, step, gap, n_jobs)
+        refitter = EquationRefitter(self._estimator, Options(**whole.analysis.fit.options))
+        return backtest([whole], refitter, start, horizon, step, gap, n_jobs)[0]
 
     def _fit(self, options: Options) -> Any:
         sample = self._sample.with_data()

@@ -204,7 +204,7 @@ def given_bandwidth(sample: Sample, layout: Layout, bandwidth: Any) -> float | N
     """Turn the `bandwidth` option into a share of the span; None stands for GCV."""
     if isinstance(bandwidth, str) and bandwidth in ("gcv", "rule"):
         return None if bandwidth == "gcv" else rule_bandwidth(sample.nobs)
-    share = _share(sample, "bandwidth", bandwidth, ("gcv", "rule"))
+    share = share_of(sample, "bandwidth", bandwidth, ("gcv", "rule"))
     if not 0 < share < np.inf:
         raise TVCoefError(
             f"The bandwidth must be positive and finite, not {bandwidth!r}. "
@@ -221,7 +221,8 @@ def given_bandwidth(sample: Sample, layout: Layout, bandwidth: Any) -> float | N
     return share
 
 
-def _share(sample: Sample, name: str, value: Any, words: tuple[str, ...] = ()) -> float:
+def share_of(sample: Sample, name: str, value: Any, words: tuple[str, ...] = ()) -> float:
+    """Read a window as a share of the span."""
     share = float(value) if is_number(value) else sample.span.share(value)
     if share is None:
         choices = "".join(f"{word!r}, " for word in words)
@@ -244,7 +245,7 @@ def _tuning(sample: Sample, cov_kwds: Any) -> Tuning:
             tuning[key] = whole_number("lags", value, 0)
             is_valid, limit = value < sample.nobs / 2, "under half the number of rows"
         else:
-            tuning[key] = _share(sample, key, value)
+            tuning[key] = share_of(sample, key, value)
             is_valid, limit = 0 < tuning[key] < np.inf, "positive and finite"
         if not is_valid:
             raise TVCoefError(f"In cov_kwds, {key} must be {limit}, not {value!r}.")

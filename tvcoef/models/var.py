@@ -1,26 +1,35 @@
 """The time-varying vector autoregression."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tvcoef._limits import CELLS
-from tvcoef._options import checked, holding_warnings, warn, whole_number
+from tvcoef._options import checked, holding_warnings, is_number, one_of, warn, whole_number
 from tvcoef._progress import track
-from tvcoef.data.arrays import lag_places, system_samples
+from tvcoef.data.observing import observations
 from tvcoef.data.sample import Sample
-from tvcoef.exceptions import UnitRootWarning
+from tvcoef.data.systems import about_means, lag_places, system_samples
+from tvcoef.data.time.span import plain_duration
+from tvcoef.dependence.volatility import rule_bandwidth
+from tvcoef.exceptions import TVCoefError, TVCoefWarning, UnitRootWarning
+from tvcoef.models.backtesting import backtest
 from tvcoef.models.base import SeriesModel
-from tvcoef.models.estimation import Estimator, Options
+from tvcoef.models.estimation import Estimator, Options, given_df, share_of
+from tvcoef.models.refitting import SystemRefitter
 from tvcoef.models.regression import TVOLS
 from tvcoef.reporting.escaping import fixed
 from tvcoef.reporting.tables import Summary, Table
 from tvcoef.results.display import Summarised
 from tvcoef.results.equation.autoreg import stability
-from tvcoef.results.system.var import TVVARResults, whole_of
+from tvcoef.results.system.backtest import SystemBacktest
+from tvcoef.results.system.summary import collinear_shocks
+from tvcoef.results.system.var import TVVARResults, options_of, whole_of
+
+_FEWEST_ROWS = 2
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -77,12 +86,13 @@ class TVVAR:
         As for `TVAutoReg`. `time` may also name a column of `endog`.
     varying : list, optional
         The regressors whose coefficients vary, in every equation; by default all. With
-        none, the covariance is constant too, and this is the ordinary VAR.
+        none, the covariance is constant too, and this is the ordinary VAR. Beside a
+        ``const`` that does not vary, lags that do are measured from their means.
 
     Examples
     --------
     >>> data = tvcoef.datasets.us_macro.load_pandas().data[1:]
-    >>> res = tvcoef.TVVAR(data[["infl", "unemp", "tbilrate"]], 2).fit()
+    >>> res = tvcoef.TVVAR(data[["infl", "unemp", "tbilrate"]].diff(), 2).fit()
     >>> res.forecast(4).shape
     (4, 3)
     """
@@ -153,6 +163,8 @@ class TVVAR:
         kernel: str = "epanechnikov",
         method: str = "auto",
         reweight: bool = False,
+        mean: str | None = None,
+        sigma_bandwidth: Any = None,
     ) -> TVVARResults:
         """Fit each equation, and then the covariance of their innovations.
 
@@ -162,17 +174,67 @@ class TVVAR:
             The penalised fit draws an equation's lags towards one degree of movement.
         df, bandwidth, kernel, method, reweight
             As for `TVOLS.fit`, in every equation.
+        mean : {"fixed", "moving"}, optional
+            Whether the series return to one mean, or to a path. A moving mean takes over the
+            slow part of every response. It is the default of the kernel, and where `df` gives
+            ``"const"`` more than 1; otherwise the mean is fixed.
+        sigma_bandwidth : float or str, optional
+            One window for the whole covariance: a share of the span, a duration such as
+            ``"5Y"``, or infinity for a constant one. By default each shock has its own
+            volatility, which can follow a spike, and only their correlations have a window.
 
         Returns
         -------
         TVVARResults
         """
         options = Options(smoother, bandwidth, kernel, method, df=df, reweight=reweight)
-        equations = [own._fit(options) for own in track(self._equations, "Equations")]
-        results = TVVARResults(self, equations, self._of, {})
+        samples, known = [own._sample.with_data() for own in self._equations], {}
+        if sigma_bandwidth is not None:
+            known = {
+                "window": plain_duration(sigma_bandwidth),
+                "sigma_bandwidth": _window(samples[0], sigma_bandwidth),
+            }
+        options, is_centred = _with_mean(samples[0], options, mean)
+        model = self._of(about_means(samples)) if is_centred else self
+        equations = [own._fit(options) for own in track(model._equations, "Equations")]
+        results = TVVARResults(model, equations, self._of, known)
+        if (tied := whole_of(results).system.tied).any():
+            warn(TVCoefWarning(collinear_shocks(list(np.array(self.endog_names)[tied]))))
         if results.largest_root.max() >= 1:
             warn(UnitRootWarning(stability(results.largest_root)))
         return results
+
+    def backtest(
+        self,
+        start: Any = 0.5,
+        *,
+        horizon: int = 1,
+        step: int = 1,
+        gap: int = 0,
+        n_jobs: int | None = None,
+        **fit_options: Any,
+    ) -> SystemBacktest:
+        """Fit on the past alone at each time, and score the forecasts of every series.
+
+        Parameters
+        ----------
+        start, horizon, step, gap, n_jobs
+            As for `TVOLS.backtest`. Any `exog` is taken as known.
+        **fit_options
+            As for `fit`.
+
+        Returns
+        -------
+        SystemBacktest
+            One-sided paths, forecasts, and scores beside two constant VARs.
+        """
+        whole = whole_of(self.fit(**fit_options))
+        fits, refitter = (
+            list(whole.equations.values()),
+            SystemRefitter(self._of, options_of(whole)),
+        )
+        tests = backtest(fits, refitter, start, horizon, step, gap, n_jobs)
+        return SystemBacktest(dict(zip(whole.names, tests, strict=True)))
 
     @classmethod
     @checked
@@ -186,7 +248,7 @@ class TVVAR:
         varying: Any = None,
         time: Any = None,
     ) -> SystemOrderSelection:
-        """Choose the order, from 1 to `maxlag`, from penalised fits on the same rows.
+        """Choose the order, from 0 to `maxlag`, from penalised fits on the same rows.
 
         Each criterion is the mean log determinant of the moving covariance, plus a
         price for each effective degree of freedom.
@@ -207,21 +269,67 @@ class TVVAR:
         full = cls(endog, maxlag, exog=exog, trend=trend, varying=varying, time=time)
         samples, nobs, rows = [own._sample for own in full._equations], full.nobs, []
         terms, size = samples[0].formula.terms, len(samples)
-        kept = {k: terms[: len(terms) - size * (maxlag - k)] for k in range(1, maxlag + 1)}
+        kept = {k: terms[: len(terms) - size * (maxlag - k)] for k in range(maxlag + 1)}
+        kept = {order: own for order, own in kept.items() if own}
+        window = rule_bandwidth(nobs) if samples[0].varying.any() else None
         prices = np.array([2, np.log(nobs), 2 * np.log(np.log(nobs))]) / nobs
         for order, own in kept.items():
             with holding_warnings():
-                fit = cls._of([sample.with_terms(own) for sample in samples]).fit()
+                fit = cls._of([sample.with_terms(own) for sample in samples]).fit(
+                    sigma_bandwidth=window
+                )
             edf = fit.edf.sum().to_numpy()
             spread = np.linalg.slogdet(whole_of(fit).system.sigma)[1].mean()
             spread += np.log(1 - edf / nobs).sum()
             rows.append([order, *(spread + prices * edf.sum())])
         table = pd.DataFrame(rows, columns=["order", "aic", "bic", "hqic"]).sort_values("bic")
-        table.index = pd.RangeIndex(1, maxlag + 1, name="rank")
+        table.index = pd.RangeIndex(1, len(table) + 1, name="rank")
         best = kept[table["order"].iloc[0]]
         return SystemOrderSelection(
             table, cls._of([sample.with_terms(best, same_rows=False) for sample in samples])
         )
+
+
+def _with_mean(sample: Sample, options: Options, mean: str | None) -> tuple[Options, bool]:
+    """Give the options that hold the mean as asked, and whether the lags must be centred.
+
+    The penalised fit centres its columns itself, as long as the intercept is among the paths.
+    """
+    j, is_penalized = sample.intercept, options.smoother == "penalized"
+    can_move, df = j is not None and bool(sample.varying[j]), given_df(sample, options.df)
+    if mean is None:
+        mean = "moving" if can_move and (not is_penalized or df[j] > 1) else "fixed"
+    is_fixed = one_of("mean", mean, ("fixed", "moving"), " or None") == "fixed"
+    if not is_fixed and (not can_move or df[j] == 1):
+        raise TVCoefError(
+            "mean='moving' needs a constant that varies: trend='c', 'const' among varying, "
+            "and no df of 1 for it."
+        )
+    if is_penalized:
+        if is_fixed and can_move and df[j] > 1 and not is_number(options.df):
+            raise TVCoefError(
+                "mean='fixed' gives the constant one df, but df gives it more. Drop one "
+                "of them."
+            )
+        # A dummy for a row or two has no path of its own, and would lend one to the mean.
+        df[np.isnan(df) & sample.varying & observations(sample).structure.pulses] = 1
+        if is_fixed and can_move:
+            df[j] = 1
+        given = {
+            name: own for name, own in zip(sample.names, df, strict=True) if not np.isnan(own)
+        }
+        options = replace(options, df=given or None)
+    return options, is_fixed and j is not None and not (is_penalized and can_move)
+
+
+def _window(sample: Sample, value: Any) -> float:
+    share = share_of(sample, "sigma_bandwidth", value)
+    if not share * sample.nobs >= _FEWEST_ROWS:
+        raise TVCoefError(
+            f"sigma_bandwidth must reach at least {_FEWEST_ROWS} rows either side, which is a "
+            f"share of {_FEWEST_ROWS / sample.nobs:.2g}, not {value!r}."
+        )
+    return share
 
 
 def equations_of(model: TVVAR) -> list[SeriesModel]:

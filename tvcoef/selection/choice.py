@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
+import numpy as np
+
 from tvcoef._typing import Array, Mask
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.partial import PartialRegression
@@ -24,6 +26,10 @@ class Choice(ABC):
 
         Its first columns are the `kept` ones of the declared model, in any role.
         """
+
+    def without_level(self, data: Observations) -> PartialRegression:
+        """Set up the model whose other columns have been centred, as its intercept is fixed."""
+        return self.related(data, np.ones_like(data.varying))
 
     @abstractmethod
     def can_vary(self, data: Observations, varying: Mask) -> bool:

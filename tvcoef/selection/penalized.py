@@ -130,6 +130,11 @@ class PenalizedChoice(Choice):
             return replace(other, smoothness=found)._settled(data).regression(data)
         return replace(other, prior=self.prior.of_columns(known)).regression(data)
 
+    def without_level(self, data: Observations) -> PenalizedRegression:
+        """Keep the other paths' prior, which was that of centred columns all along."""
+        prior = self.prior.of_columns(np.flatnonzero(data.varying[self.varying]))
+        return PenalizedRegression(data, prior, self.weighting)
+
     @property
     def row_scale(self) -> Array | float:
         """What the fit divides each row by."""

@@ -20,6 +20,8 @@ from tvcoef.smoothing.rank import whitener
 #: The most cosines of one path, and of all paths together.
 MOST_COSINES, MOST_IN_ALL = 600, 2400
 _FEWEST_COSINES, _FIRST_COSINES = 6, 24
+#: Beside lags, all the paths start with about so many together.
+_SHARED_BY_LAGS = 360
 #: While the smoothness of a long series is chosen, its times are rounded.
 _TIMES_PER_COSINE = 64
 #: The prior density of log tau rises as this power of tau; log knee is normal about this.
@@ -46,9 +48,8 @@ class Smoothness:
         long. A faster path could take the place of the lags.
         """
         slow = max(int(nobs / (4 * memory + 1e-9)), _FEWEST_COSINES)
-        size = min(
-            _FIRST_COSINES, slow, most_cosines(nobs), max(MOST_COSINES // max(count, 1), 8)
-        )
+        shared = _SHARED_BY_LAGS if memory else MOST_COSINES
+        size = min(_FIRST_COSINES, slow, most_cosines(nobs), max(shared // max(count, 1), 8))
         log_tau = np.full(count, np.log(4 / nobs) / 2)
         return cls(np.full(count, size), Parameters(log_tau, np.full(count, _KNEE), 0))
 

@@ -39,6 +39,11 @@ class Grid:
         rows = np.unique(np.concatenate([starts, before_gaps, [len(times) - 1]]))
         return cls._on(rows, times, bandwidth)
 
+    def thinned(self, times: Array, count: int) -> "Grid":
+        """Keep so many of the nodes, the first and the last among them."""
+        kept = np.rint(np.linspace(0, len(self.rows) - 1, count)).astype(np.intp)
+        return self._on(self.rows[kept], times, 1)
+
     @classmethod
     def ends(cls, times: Array) -> "Grid":
         """Take the first and the last observation."""

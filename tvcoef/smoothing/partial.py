@@ -58,6 +58,11 @@ class PartialRegression(ABC):
     def smoother(self) -> Smoother:
         """The smoother of the varying columns."""
 
+    @property
+    def size(self) -> int:
+        """The number of unknowns that a fit solves for at once."""
+        return len(self.x) + int(self.varying.sum())
+
     def estimate(self, y: Array) -> Estimate:
         """Estimate every coefficient from one response."""
         constants = self.constants(y[None])[:, 0]

@@ -21,8 +21,8 @@ from tvcoef.results.equation.wrapper import TVOLSResultsWrapper
 from tvcoef.results.forecasts.backtest import Backtest
 from tvcoef.results.forecasts.predictions import FamilyPrediction, Prediction, SeriesPrediction
 from tvcoef.results.labelled import Labelled
-from tvcoef.results.system.responses import Whole
 from tvcoef.results.system.var import TVVARResults, whole_of
+from tvcoef.results.system.whole import Whole
 from tvcoef.results.testing.covariances import LocalCovariance
 from tvcoef.results.testing.hypotheses import HypothesisTest
 from tvcoef.results.testing.sensitivity import Sensitivity

@@ -50,7 +50,12 @@ def _retagged(value: Any) -> Any:
 
 
 def _from_2(state: dict[str, Any]) -> dict[str, Any]:
-    """Format 2 packed the parameters of a penalised fit into one vector."""
+    """Format 2 packed the parameters of a penalised fit into one vector.
+
+    A system's whole covariance had one window, which the data chose.
+    """
+    if "equations" in state and "kept" in state:
+        state["kept"]["window"] = None
     for part in state["equations"][1] if "equations" in state else [state]:
         if "fit" in part and part["fit"][1]["smoother"][0] == "penalized":
             choice = part["fit"][1]["smoother"][1]

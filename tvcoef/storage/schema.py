@@ -94,4 +94,6 @@ TAGS = {record.kind: tag for tag, record in RECORDS.items()}
 KEPT = _record(
     None, "goodness gcv covariance tables persistence uncertainty edf bias cautions"
 ).attributes
-SYSTEM_KEPT = _record(None, "sigma sigma_bandwidth last_draws tests").attributes
+SYSTEM_KEPT = _record(
+    None, "sigma sigma_bandwidth last_draws tests window integrated tied"
+).attributes

@@ -90,8 +90,10 @@ def as_dates(times: pd.Index) -> pd.Index:
 
 
 def resolution(values: Any) -> str | None:
-    """Give the period that text such as '2010-03' names, if it has no finer part."""
+    """Give the period that a plain date names, or text such as '2010-03'."""
     text = pd.Series(values, dtype=object)
+    if len(text) and all(type(own) is datetime.date for own in text):
+        return "D"
     if not len(text) or infer_dtype(text) != "string":
         return None
     month = rf"\d{{4}}[-/]\d\d?|{_MONTH}[a-z]*[-. ]*\d{{4}}"

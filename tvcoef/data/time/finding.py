@@ -54,7 +54,8 @@ def find_times(
                 f"time= takes one column, not {time!r}. Combine them first, as in "
                 "pandas.PeriodIndex.from_fields(year=..., quarter=..., freq='Q')."
             )
-        return TimeSource("array"), aligned("time=", time, frame.index)
+        name = time.name if isinstance(time, pd.Series) else None
+        return TimeSource("array", name), aligned("time=", time, frame.index)
     values = named_times(frame, time) if np.ndim(time) == 0 else None
     if values is None:
         names = [str(name) for name in frame.columns]

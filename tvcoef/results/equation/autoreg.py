@@ -148,10 +148,15 @@ class TVAutoRegResults(TVOLSResults):
         return grid.interpolate(largest_root(lags), t)
 
     def _facts(self) -> dict[str, tuple[str, str]]:
-        return {"Roots": ("Roots", f"up to {self._roots.max():.3f}; under 1 is stable")}
+        return {"Roots": roots_fact(self._roots)}
 
     def _notes(self) -> list[str]:
         return [stability(self.largest_root)] if self._roots.max() >= 1 else []
+
+
+def roots_fact(roots: Array) -> tuple[str, str]:
+    """Give the line of a summary on the largest local root."""
+    return "Roots", f"up to {roots.max():.3f}; under 1 is stable"
 
 
 def stability(roots: pd.Series) -> str:

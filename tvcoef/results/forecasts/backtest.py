@@ -1,6 +1,6 @@
 """What was known at the time, and how well it forecast."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
+from tvcoef._limits import PANELS
 from tvcoef._options import checked, counted, listing
 from tvcoef._typing import Array
 from tvcoef.data.time.timeline import written
@@ -27,7 +28,8 @@ class Backtest(Summarised):
     Attributes
     ----------
     paths : DataFrame
-        The last coefficients of the fit at each origin. No row uses later data.
+        The last coefficients of the fit at each origin. No row uses later data,
+        but a ready-made response that covers later rows is known only a `gap` later.
     """
 
     paths: pd.DataFrame
@@ -89,30 +91,7 @@ class Backtest(Summarised):
         Summary
             Printable as text, LaTeX, HTML or CSV.
         """
-        scores, ends = self.scores, written(self._table.index[[0, -1]])
-        count, total = int(scores["nobs"].max()), len(self._table)
-        gap = f", after a gap of {counted(self._gap, 'row')}" * bool(self._gap)
-        scored = f"{count:,}" + f" of {total:,}" * (count < total)
-        facts = [
-            ("Forecasts", f"{scored}, for {' to '.join(ends)}"),
-            ("Horizon", counted(self._horizon, "step") + gap),
-            ("Taken as known", listing(self._known, 30) or "nothing after the origin"),
-        ]
-        labels, rows = ("Time-varying", "Constant", f"Rolling, {self._window:,} rows"), []
-        for label, row in zip(labels, scores.itertuples(), strict=True):
-            coverage = Number(f"{row.coverage:.1%}".replace("nan%", ""))
-            sizes = number(row.rmse), number(row.mae), fixed(row.ratio), coverage
-            rows.append([label, *sizes, fixed(row.statistic, 2), fixed(row.pvalue)])
-        header = ["", "RMSE", "MAE", "ratio", "coverage", "DM", "P>|DM|"]
-        notes = [
-            "Each fit uses only data up to its origin. The columns taken as known enter with "
-            "their true later values, so with any the forecasts are conditional.",
-            "DM is the Diebold-Mariano statistic of the squared errors, with HAC errors. It is "
-            "negative where the time-varying model does better. Coverage is of 95% intervals.",
-        ]
-        return Summary(
-            "Backtest", [Facts([], facts), Table(header, rows)], [*self._cautions(), *notes]
-        )
+        return summarised({"": self})
 
     def _cautions(self) -> Iterator[str]:
         failed = self._table[list(RIVALS)].isna().sum()
@@ -151,16 +130,58 @@ class Backtest(Summarised):
         -------
         matplotlib Figure
         """
-        names = (
-            [terms] if isinstance(terms, str) else list(terms or self._varying or self.paths)
-        )
-        if unknown := [name for name in names if name not in self.paths]:
-            raise TVCoefError(f"{unknown[0]!r} is not among {listing(self.paths, 30)}.")
-        no_gaps = np.empty(0, dtype=np.intp)
-        whole, own = (TimeAxis(frame.index, no_gaps) for frame in (self._two_sided, self.paths))
-        return plot_sides(
-            whole, self._two_sided, own, self.paths[names], Canvas(ax, fig, figsize)
-        )
+        return plotted({"": self}, terms, Canvas(ax, fig, figsize))
+
+
+def summarised(tests: Mapping[str, Backtest]) -> Summary:
+    """Give the scores of one backtest, or of those of a system's series by name."""
+    first = next(iter(tests.values()))
+    count, total = int(first.scores["nobs"].max()), len(first._table)
+    gap = f", after a gap of {counted(first._gap, 'row')}" * bool(first._gap)
+    scored = f"{count:,}" + f" of {total:,}" * (count < total)
+    facts = [
+        ("Forecasts", f"{scored}, for {' to '.join(written(first._table.index[[0, -1]]))}"),
+        ("Horizon", counted(first._horizon, "step") + gap),
+        ("Taken as known", listing(first._known, 30) or "nothing after the origin"),
+    ]
+    labels, rows = ("Time-varying", "Constant", f"Rolling, {first._window:,} rows"), []
+    for name, test in tests.items():
+        rows += [[name, *[""] * 6]] * bool(name)
+        for label, row in zip(labels, test.scores.itertuples(), strict=True):
+            coverage = Number(f"{row.coverage:.1%}".replace("nan%", ""))
+            sizes = number(row.rmse), number(row.mae), fixed(row.ratio), coverage
+            rows.append(
+                ["  " * bool(name) + label, *sizes, fixed(row.statistic, 2), fixed(row.pvalue)]
+            )
+    header = ["", "RMSE", "MAE", "ratio", "coverage", "DM", "P>|DM|"]
+    notes = [
+        *dict.fromkeys(note for test in tests.values() for note in test._cautions()),
+        "Each fit uses only data up to its origin. The columns taken as known enter with "
+        "their true later values, so with any the forecasts are conditional.",
+        "DM is the Diebold-Mariano statistic of the squared errors, with HAC errors. It is "
+        "negative where the time-varying model does better. Coverage is of 95% intervals.",
+    ]
+    return Summary("Backtest", [Facts([], facts), Table(header, rows)], notes)
+
+
+def plotted(tests: Mapping[str, Backtest], terms: Any, canvas: Canvas) -> Any:
+    """Plot the one-sided paths of one backtest, or of those of a system's series by name."""
+    first = next(iter(tests.values()))
+    names = [terms] if isinstance(terms, str) else list(terms or first._varying or first.paths)
+    if unknown := [name for name in names if name not in first.paths]:
+        raise TVCoefError(f"{unknown[0]!r} is not among {listing(first.paths, 30)}.")
+    PANELS.check(len(names) * len(tests), "This plot")
+    panels = {
+        f"{key} on " * bool(key) + name: (test, name)
+        for name in names
+        for key, test in tests.items()
+    }
+    both = pd.DataFrame(
+        {title: test._two_sided[name] for title, (test, name) in panels.items()}
+    )
+    one = pd.DataFrame({title: test.paths[name] for title, (test, name) in panels.items()})
+    whole, own = (TimeAxis(frame.index, np.empty(0, dtype=np.intp)) for frame in (both, one))
+    return plot_sides(whole, both, own, one, canvas)
 
 
 def _diebold_mariano(ours: Array, theirs: Array, overlap: int) -> tuple[float, float]:

@@ -15,7 +15,7 @@ from tvcoef.dependence.families import Law
 from tvcoef.dependence.feedback import Feedback
 from tvcoef.exceptions import DataError, TVCoefWarning
 from tvcoef.inference.prediction import Uncertainty
-from tvcoef.results.forecasts.predictions import FamilyPrediction, Prediction
+from tvcoef.results.forecasts.predictions import FamilyPrediction, Prediction, SystemForecast
 
 
 @dataclass(frozen=True)
@@ -107,6 +107,12 @@ class Projection:
         return FamilyPrediction(
             self.mean[0], deviation, labels, scale, spread, uncertainty, family, trials
         )
+
+    def of_system(self, uncertainty: Uncertainty, names: list[str]) -> SystemForecast:
+        """Give several equations' predictions with their uncertainty."""
+        deviation, *others = self.spreads(uncertainty)
+        parts = self.mean, deviation, np.hypot(*others)
+        return SystemForecast(*(pd.DataFrame(own.T, self.labels, names) for own in parts))
 
     def steps(self, uncertainty: Uncertainty) -> Array:
         """Give the least amount by which each row's count can change."""

@@ -241,6 +241,6 @@ def append(
     """
     sample, weights = fit.sample.with_data(), var_weights if weights is None else weights
     extras = {"weights": weights, "offset": offset, "exposure": exposure}
-    source = appended(sample, new_rows, exog, time, extras)
+    source = appended([sample], new_rows, exog, time, extras)
     longer = Sample.build(sample.formula, source, sample.labelled)
     return fit.rebuild(longer, None).fit(**fit.analysis.fit.options)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tvcoef._files import write_pickle
+from tvcoef._limits import PANELS
 from tvcoef._options import checked, is_number, listing, one_of
 from tvcoef._typing import Mask, Seed
 from tvcoef.exceptions import TVCoefError
@@ -134,7 +135,7 @@ class JointResults(ABC):
         ----------
         terms : str or list of str, optional
             Regressors, such as ``"L1.infl"``. By default the varying ones, or all if
-            none varies.
+            none varies. ``"const"`` asks whether the mean of the series moves.
         equations : str or list of str, optional
             The series in whose equations they are tested. By default all.
         draws, rng
@@ -145,7 +146,7 @@ class JointResults(ABC):
         -------
         HypothesisTest
         """
-        columns = involved(self._first.rows(terms))
+        columns = tested_columns(self._first, terms)
         chosen = self._series(equations, "equations")
         which = "" if terms is None else f" of {listing(self._first.sample.named(columns), 30)}"
         null = f"No coefficient{which} changes in the equations of {self._listed(chosen)}."
@@ -167,12 +168,14 @@ class JointResults(ABC):
     ) -> Any:
         """Plot regressors' paths in every equation; see `TVOLSResults.plot_paths`."""
         first, paths = self._first, self.paths
+        columns = first.sample.named(involved(first.rows(terms)))
+        PANELS.check(len(columns) * len(self.names), "This plot")
         edges = {
             f"{100 * (1 - alpha):g}% {k}": self.bands(alpha, kind=k, draws=draws, rng=rng)
             for k in BAND_KINDS
         }
         panels = []
-        for term, name in product(first.sample.named(involved(first.rows(terms))), self.names):
+        for term, name in product(columns, self.names):
             own = {kind: band[name][term] for kind, band in edges.items()}
             panels.append(PathPanel(f"{name} on {term}", paths[name, term].to_numpy(), own))
         return plot_paths(time_axis(first), panels, Canvas(ax, fig, figsize))
@@ -217,8 +220,24 @@ class JointResults(ABC):
         return HypothesisTest(title, null, outcome.statistic, "bootstrap", outcome.null_draws)
 
 
+def tested_columns(fit: Labelled, terms: Any = None) -> Mask:
+    """Mark the columns whose constancy is tested; not a dummy for a row or two."""
+    columns, pulses = involved(fit.rows(terms)), fit.analysis.data.structure.pulses
+    if not (columns & ~pulses).any():
+        raise TVCoefError(
+            f"{listing(fit.sample.named(columns))} is nonzero in too few rows to show a "
+            "change. Test other terms."
+        )
+    return columns & ~pulses
+
+
 def position(names: list[str], series: Any, option: str) -> int:
-    """Give the position of an equation from its name or position."""
+    """Find an equation by its name, or by its position if no name is a number."""
+    numbers = pd.to_numeric(pd.Series(names), errors="coerce")
+    if is_number(series) and numbers.notna().any():
+        return names.index(
+            one_of(option, next(iter(np.array(names)[numbers == series]), series), names)
+        )
     if is_number(series) and series in range(len(names)):
         return int(series)
     return names.index(one_of(option, series, names))

@@ -1,74 +1,127 @@
 """What the summary of a vector autoregression says."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from tvcoef._options import listing
 from tvcoef._typing import Array, Seed
+from tvcoef.inference.joint import combined
 from tvcoef.inference.system import System
 from tvcoef.reporting.escaping import Number, fixed, number
 from tvcoef.reporting.tables import Facts, Summary, Table
-from tvcoef.results.equation.autoreg import stability
-from tvcoef.results.system.responses import Whole
+from tvcoef.results.equation.autoreg import roots_fact, stability
+from tvcoef.results.system.base import tested_columns
+from tvcoef.results.system.whole import Whole
 
 #: The coefficients are listed if a page holds them.
 _MOST_SERIES, _MOST_REGRESSORS = 5, 14
+_LEVEL = 0.05
 
 
-def summary_tests(system: System, draws: int, rng: Seed) -> Array:
-    """Give the statistic and p-value of the constancy of each equation, and then of all."""
-    key = f"{draws} {rng}"
-    if not isinstance(rng, int) or key not in system.tests:
-        count, columns = len(system.equations), system.varying | ~system.varying.any()
-        chosen = [*np.eye(count, dtype=bool), np.ones(count, dtype=bool)]
+def summary_tests(whole: Whole, draws: int, rng: Seed) -> Array:
+    """Give the statistic and p-value of constancy: of each equation, of all, of the mean."""
+    system, key = whole.system, f"{draws} {rng}"
+    if isinstance(rng, int) and key in system.tests:
+        return system.tests[key]
+    count, columns = len(system.equations), tested_columns(whole.first)
+    every = np.ones(count, dtype=bool)
+    together = system.statistics(np.outer(every, columns), False, draws, rng)
+    if system.feedback is None:  # No equation's draws depend on what the others do.
+        outcomes = [combined(own[None]) for own in together]
+    else:
+        chosen = np.eye(count, dtype=bool)
         outcomes = [system.test(np.outer(own, columns), False, draws, rng) for own in chosen]
-        table = np.array([[own.statistic, own.pvalue] for own in outcomes])
-        if not isinstance(rng, int):
-            return table
+    outcomes.append(combined(together))
+    if system.intercept is not None:
+        mean = np.arange(len(columns)) == system.intercept
+        outcomes.append(system.test(np.outer(every, mean), False, draws, rng))
+    table = np.array([[own.statistic, own.pvalue] for own in outcomes])
+    if isinstance(rng, int):
         system.tests[key] = table
-    return system.tests[key]
+    return table
 
 
 def summarise(whole: Whole, equations: Mapping[str, Any], draws: int, rng: Seed) -> Summary:
     """Give the facts, a row for each equation and, in a small system, the coefficients."""
-    system, sample = whole.system, whole.first.sample
-    span, width = sample.span, system.sigma_bandwidth
-    short = [("Model", "TVVAR"), ("Smoother", whole.first.analysis.choice.name)]
-    short += [("No. Equations", str(len(equations))), ("No. Observations", str(sample.nobs))]
-    long = [("Sample", " to ".join(span.ends)), ("Time", span.description)]
-    long.append(
-        ("Covariance", f"moving, {span.reach(width)}" if width < np.inf else "constant")
-    )
-    long.append(("Roots", f"up to {system.roots.max():.3f}; under 1 is stable"))
-    long.append(("P(const)", "score test"))
-    tests = [
-        [fixed(statistic, 2), fixed(p)] for statistic, p in summary_tests(system, draws, rng)
-    ]
-    deviations = np.sqrt(np.einsum("tii->it", system.sigma))
-    rows = []
-    for (name, own), d, test in zip(equations.items(), deviations, tests, strict=False):
+    system, sample, tests = whole.system, whole.first.sample, summary_tests(whole, draws, rng)
+    cells = [[fixed(statistic, 2), fixed(p)] for statistic, p in tests]
+    deviations, rows = np.sqrt(np.einsum("tii->it", system.sigma)), []
+    for (name, own), d, test in zip(equations.items(), deviations, cells, strict=False):
         goodness = fixed(own.rsquared), fixed(own.effective_df, 1)
         rows.append([name, *goodness, number(d.min(), 8), number(d.max(), 8), *test])
+    for name, test in zip(("All equations", "Their means"), cells[len(rows) :], strict=False):
+        rows.append([name, *[""] * 4, *test])
     header = ["", "R-squared", "edf", "min", "max", "stat", "P(const)"]
     groups = [("", 3), ("Shocks' std dev", 2), ("Does it change?", 2)]
-    rows.append(["All equations", *[""] * 4, *tests[-1]])
-    tables = [Facts(short, long), Table(header, rows, "", groups)]
-    notes = []
+    tables, notes = [_facts(whole), Table(header, rows, "", groups)], list(_notes(whole, tests))
     if len(equations) <= _MOST_SERIES and len(sample.names) <= _MOST_REGRESSORS:
-        tables.append(_coefficients(sample.names, system, equations))
+        tables.append(_coefficients(sample.names, system, whole.names))
         notes += ["† marks the time average of a coefficient that varies."] * bool(
             system.varying.any()
         )
     else:
         notes.append("For the coefficients, see params, or the summary of each of equations.")
-    if system.roots.max() >= 1:
-        notes.append(stability(pd.Series(system.roots, whole.times)))
     return Summary("Time-Varying Vector Autoregression Results", tables, notes)
 
 
-def _coefficients(names: list[str], system: System, equations: Mapping[str, Any]) -> Table:
+def _facts(whole: Whole) -> Facts:
+    system, sample = whole.system, whole.first.sample
+    span, width = sample.span, system.sigma_bandwidth
+    short = [("Model", "TVVAR"), ("Smoother", whole.first.analysis.choice.name)]
+    short += [("No. Equations", str(len(whole.names))), ("No. Observations", str(sample.nobs))]
+    mean = "fixed" if system.is_mean_fixed else "moving"
+    if "trend" in sample.names or system.intercept is None:
+        mean += ", about a trend" if "trend" in sample.names else ", at zero"
+    covariance = "constant"
+    if width < np.inf:
+        kind = (
+            "moving" if "window" in system.kept else "a volatility for each shock; correlations"
+        )
+        covariance = f"{kind}, {span.reach(width)}"
+    long = [("Sample", " to ".join(span.ends)), ("Time", span.description), ("Mean", mean)]
+    long += [("Covariance", covariance), roots_fact(system.roots), ("P(const)", "score test")]
+    return Facts(short, long)
+
+
+def _notes(whole: Whole, tests: Array) -> Iterator[str]:
+    system, names = whole.system, np.array(whole.names)
+    if system.roots.max() >= 1:
+        yield stability(pd.Series(system.roots, whole.times))
+    if (tied := system.kept.get("tied", np.zeros(0))).any():
+        yield collinear_shocks(list(names[tied]))
+    is_known = whole.first.sample.has_data or "integrated" in system.kept
+    if is_known and system.integrated.any():
+        yield (
+            f"A unit root cannot be ruled out in {listing(names[system.integrated])}. Paths "
+            "can then take a trend for changing dynamics, and understate persistence. For "
+            "levels that trend, such as log output or prices, use differences."
+        )
+    for _, pvalue in tests[len(names) + 1 :] if system.varying.any() else ():
+        if system.is_mean_fixed and pvalue <= _LEVEL:
+            yield (
+                f"The mean seems to move (p = {pvalue:.3f}). Held fixed, its movement counts "
+                "as persistence of the shocks. To take it out, fit with mean='moving'."
+            )
+        elif not system.is_mean_fixed and pvalue > _LEVEL:
+            yield (
+                f"There is no sign that the mean moves (p = {pvalue:.3f}), and letting it "
+                "move makes responses fade too soon. Try mean='fixed'."
+            )
+
+
+def collinear_shocks(names: list[str]) -> str:
+    """Say that some series leave no shocks of their own."""
+    return (
+        f"The shocks of {listing(names)} are collinear but for rounding, as where one series "
+        "is a sum or a change of others. Responses and spillovers then mean little. Drop one "
+        "of them."
+    )
+
+
+def _coefficients(names: list[str], system: System, series: list[str]) -> Table:
     rows = []
     for j, (name, varies) in enumerate(zip(names, system.varying, strict=True)):
         errors = [np.sqrt(own.covariance[j, j]) for own in system.equations]
@@ -76,4 +129,4 @@ def _coefficients(names: list[str], system: System, equations: Mapping[str, Any]
             [name + " †" * bool(varies), *(number(own.params[j]) for own in system.equations)]
         )
         rows.append(["", *(Number(f"({number(error)})") for error in errors)])
-    return Table(["", *equations], rows, "Coefficients of each equation, with standard errors")
+    return Table(["", *series], rows, "Coefficients of each equation, with standard errors")

@@ -1,7 +1,6 @@
 """The results of a vector autoregression."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,20 +8,26 @@ import pandas as pd
 
 from tvcoef._options import checked, flag, whole_number
 from tvcoef._typing import Seed
-from tvcoef.data.arrays import lag_places
+from tvcoef.data.appending import appended
 from tvcoef.data.sample import Sample
+from tvcoef.data.systems import lag_places, on_source
 from tvcoef.exceptions import TVCoefError
 from tvcoef.inference.options import checked_draws
-from tvcoef.inference.responses import impulse_responses, variance_shares
+from tvcoef.inference.responses import Deviations, Impulses, Shares
 from tvcoef.inference.system import System
+from tvcoef.reporting.plots import Canvas
+from tvcoef.reporting.system_plots import plot_volatilities
 from tvcoef.reporting.tables import Summary
 from tvcoef.results.equation.base import forget_data, labelled_of
 from tvcoef.results.forecasts.forecaster import Projection
 from tvcoef.results.forecasts.predicting import following
 from tvcoef.results.forecasts.predictions import SystemForecast
+from tvcoef.results.paths.plotting import time_axis
 from tvcoef.results.system.base import JointResults
-from tvcoef.results.system.responses import Responses, Spillovers, Whole
-from tvcoef.results.system.summary import summarise, summary_tests
+from tvcoef.results.system.responses import Responses
+from tvcoef.results.system.spillovers import Spillovers
+from tvcoef.results.system.summary import summarise
+from tvcoef.results.system.whole import Whole
 from tvcoef.results.testing.hypotheses import HypothesisTest
 
 
@@ -111,7 +116,13 @@ class TVVARResults(JointResults):
 
     @checked
     def irf(
-        self, periods: int = 10, *, at: Any = None, orth: bool = True, cumulative: bool = False
+        self,
+        periods: int = 10,
+        *,
+        at: Any = None,
+        orth: bool = True,
+        cumulative: bool = False,
+        unit: bool = False,
     ) -> Responses:
         """Give the impulse responses, with the coefficients frozen at each time.
 
@@ -125,6 +136,9 @@ class TVVARResults(JointResults):
             Cholesky shocks of one deviation, in the order of the series; or else unit shocks.
         cumulative : bool
             Whether to add the responses up over the horizons.
+        unit : bool
+            Scale each Cholesky shock to move its own series by 1 on impact. Responses at
+            different times then differ only in how a shock is passed on, not in its size.
 
         Returns
         -------
@@ -132,7 +146,7 @@ class TVVARResults(JointResults):
         """
         orth, cumulative = flag("orth", orth), flag("cumulative", cumulative)
         periods = whole_number("periods", periods, 0)
-        function = partial(impulse_responses, periods=periods, orth=orth, cumulative=cumulative)
+        function = Impulses(periods, orth, cumulative, flag("unit", unit))
         label = "Cumulative response" if cumulative else "Response"
         return Responses._of(self._whole, function, at, np.arange(periods + 1), label)
 
@@ -153,26 +167,85 @@ class TVVARResults(JointResults):
         -------
         Responses
         """
-        options = whole_number("periods", periods, 1), flag("generalized", generalized)
-        function = partial(variance_shares, periods=options[0], generalized=options[1])
+        function = Shares(whole_number("periods", periods, 1), flag("generalized", generalized))
         return Responses._of(
             self._whole, function, at, np.arange(1, periods + 1), "Variance share"
         )
 
     @checked
-    def spillovers(self, horizon: int = 10) -> Spillovers:
+    def spillovers(self, horizon: int = 10, *, generalized: bool = True) -> Spillovers:
         """Give the spillovers of Diebold and Yilmaz (2012) at each time, in percent.
 
         Parameters
         ----------
         horizon : int
-            The horizon of the generalised variance shares.
+            The horizon of the variance shares.
+        generalized : bool
+            Shares that are free of the order of the series; or else Cholesky's, as in
+            their paper of 2009.
 
         Returns
         -------
         Spillovers
         """
-        return Spillovers(self._whole, whole_number("horizon", horizon, 1))
+        options = whole_number("horizon", horizon, 1), flag("generalized", generalized)
+        return Spillovers(self._whole, *options)
+
+    @checked
+    def plot_volatility(
+        self,
+        alpha: float | None = 0.05,
+        *,
+        draws: int = 999,
+        rng: Seed = 0,
+        ax: Any = None,
+        fig: Any = None,
+        figsize: tuple[float, float] | None = None,
+    ) -> Any:
+        """Plot the standard deviation of each series' shocks, as `sigma_u` has it.
+
+        Parameters
+        ----------
+        alpha, draws, rng
+            Of the pointwise bands, as for `Responses.to_frame`. None leaves them out.
+        ax, fig, figsize
+            As for `TVOLSResults.plot_paths`.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        whole, function = self._whole, Deviations()
+        ends: Any = (
+            []
+            if alpha is None
+            else whole.interval(function, whole.rows(None), 1, alpha, draws, rng)
+        )
+        curves = np.array([function.size(whole.system.sigma), *ends])
+        return plot_volatilities(
+            time_axis(whole.first), curves, self.names, Canvas(ax, fig, figsize)
+        )
+
+    @checked
+    def append(self, new_rows: Any, exog: Any = None, *, time: Any = None) -> "TVVARResults":
+        """Fit again with more rows, by the same options.
+
+        Parameters
+        ----------
+        new_rows : DataFrame or array_like
+            The series after the sample, and perhaps the columns of `exog` too.
+        exog, time
+            As for `TVOLSResults.append`.
+
+        Returns
+        -------
+        TVVARResults
+            New results. Smoothness that was left to the data is chosen again.
+        """
+        samples = [own.sample.with_data() for own in self._whole.equations.values()]
+        source = appended(samples, new_rows, exog, time, {})
+        longer = on_source(samples[0].formula, self.names, source, samples[0].labelled)
+        return self._model_of(longer).fit(**options_of(self._whole))
 
     @checked
     def forecast(self, steps: Any = None, exog: Any = None) -> pd.DataFrame:
@@ -193,10 +266,7 @@ class TVVARResults(JointResults):
     @checked
     def get_forecast(self, steps: Any = None, exog: Any = None) -> SystemForecast:
         """Forecast with standard errors and intervals. The arguments are `forecast`'s."""
-        found = self._projected(steps, exog)
-        deviation, *others = found.spreads(self._joint.uncertainty)
-        parts = found.mean, deviation, np.hypot(*others)
-        return SystemForecast(*(pd.DataFrame(own.T, found.labels, self.names) for own in parts))
+        return self._projected(steps, exog).of_system(self._joint.uncertainty, self.names)
 
     @checked
     def forecast_interval(
@@ -228,9 +298,8 @@ class TVVARResults(JointResults):
         """Forget the data. Paths, the summary, forecasts and responses without bands remain."""
         if self._first.sample.has_data:
             system = self._joint
-            summary_tests(system, 1999, 0)
+            self.summary()
             kept = system.kept | {"last_draws": system.last_draws, "sigma": system.sigma}
-            kept["sigma_bandwidth"] = system.sigma_bandwidth
             equations = [forget_data(own) for own in self.equations.values()]
             model = self._model_of([labelled_of(own).sample for own in equations])
             TVVARResults.__init__(self, model, equations, self._model_of, kept)
@@ -243,3 +312,16 @@ class TVVARResults(JointResults):
 def whole_of(results: TVVARResults) -> Whole:
     """Give what the results hold to the layers that build on them."""
     return results._whole
+
+
+def options_of(whole: Whole) -> dict[str, Any]:
+    """Give the arguments of ``fit`` that would fit other rows in the same way."""
+    system, options = whole.system, dict(whole.first.analysis.fit.options)
+    for name in ("cov_type", "cov_kwds"):
+        options.pop(name, None)
+    mean = "fixed" if system.is_mean_fixed else "moving"
+    return options | {
+        "smoother": whole.first.analysis.choice.name,
+        "mean": mean,
+        "sigma_bandwidth": system.kept.get("window"),
+    }

@@ -196,6 +196,11 @@ class PenalizedRegression(PartialRegression):
         """The smoother of the varying columns."""
         return self._smoother
 
+    @property
+    def size(self) -> int:
+        """The number of unknowns that a fit solves for at once."""
+        return len(self.fixed) + len(self.prior.penalty)
+
     def leakage(self, weights: Array, averages: bool = False) -> Array:
         """Give the loadings of (k, n) weighted sums of the paths' movement on normals."""
         if not self.varying.any():

@@ -1,0 +1,111 @@
+"""A system with the labels of its equations, as its results and their parts hold it."""
+
+import datetime
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tvcoef._limits import RESPONSES
+from tvcoef._options import probability
+from tvcoef._typing import Array, Indices, Seed
+from tvcoef.data.time.timeline import written
+from tvcoef.exceptions import TimeError
+from tvcoef.inference.intervals import Intervals
+from tvcoef.inference.options import checked_draws
+from tvcoef.inference.responses import Implied
+from tvcoef.inference.system import System
+from tvcoef.results.forecasts.predicting import times_within
+from tvcoef.results.labelled import Labelled
+from tvcoef.results.paths.bands import require_draws
+
+#: Bands for all times are drawn at no fewer than this.
+_FEWEST_NODES = 12
+#: A time stands for the nearest row only within so many usual steps.
+_NEAR = 1.5
+
+
+@dataclass(frozen=True)
+class Whole:
+    """A system, and its equations by name."""
+
+    system: System
+    equations: dict[str, Labelled]
+
+    @property
+    def first(self) -> Labelled:
+        """The first equation, for the labels that all share."""
+        return next(iter(self.equations.values()))
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the series."""
+        return list(self.equations)
+
+    @property
+    def times(self) -> pd.Index:
+        """The times of the rows."""
+        return self.first.sample.span.times
+
+    def rows(self, at: Any) -> Indices:
+        """Give the rows that are nearest to some times; None stands for all."""
+        known = self.system.times
+        if at is None:
+            return np.arange(len(known))
+        times = [_as_day(time) for time in ([at] if np.ndim(at) == 0 else at)]
+        if not times:
+            raise TimeError("at holds no times. Give one or more, or None for all.")
+        t = np.array([times_within(self.first, time, "at")[0][0] for time in times])
+        rows = np.rint(np.interp(t, known, np.arange(len(known)))).astype(np.intp)
+        span = self.first.sample.span
+        is_lost = np.abs(t - known[rows]) > _NEAR * np.median(np.diff(known))
+        for time, after in zip(
+            np.array(times, dtype=object)[is_lost],
+            np.searchsorted(known, t[is_lost]),
+            strict=True,
+        ):
+            raise TimeError(
+                f"{time} lies in the gap from "
+                f"{' to '.join(written(span.times[after - 1 : after + 1]))}, where the "
+                "shocks' covariance is not known. Choose a time that has a row."
+            )
+        return rows
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        """The intervals for what the system implies."""
+        return Intervals(self.system)
+
+    def interval(
+        self,
+        function: Implied,
+        rows: Indices,
+        periods: int,
+        alpha: float,
+        draws: int,
+        rng: Seed,
+    ) -> Array:
+        """Give the (2, rows, ...) interval of something that has so many `periods`."""
+        options = self.checked(len(rows), periods, alpha, draws, rng)
+        with self.first.explaining():
+            return self.intervals(function, rows, alpha, *options)
+
+    def checked(
+        self, count: int, periods: int, alpha: float, draws: int, rng: Seed
+    ) -> tuple[int, Seed]:
+        """Check the options of intervals at so many times; give the draws and their seed."""
+        draws, rng = checked_draws(draws, rng)
+        require_draws(probability("alpha", alpha), draws)
+        coefficients = min(count, _FEWEST_NODES) * self.system.paths[..., 0].size
+        RESPONSES.check(draws * max(periods * len(self.names) ** 2, coefficients), "This band")
+        return draws, rng
+
+
+def _as_day(time: Any) -> Any:
+    """Let midnight stand for its day, whose row may be stamped at any hour."""
+    if isinstance(time, datetime.datetime | np.datetime64) and not pd.isna(time):
+        stamp = pd.Timestamp(time)
+        return stamp.date() if stamp.tz is None and stamp == stamp.normalize() else time
+    return time
