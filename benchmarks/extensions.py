@@ -21,10 +21,8 @@ SMOOTHERS = ("kernel", "penalized")
 def curves(rng, moving, smoother):
     """Follow a distributed lag and its long-run effect, beside a lagged response."""
     t, x = np.arange(402) / 401, designs.ar(0.5, rng, 402)
-    now, persistence = (
-        0.5 + moving * 0.3 * np.sin(2 * np.pi * t),
-        0.4 + moving * 0.3 * (t - 0.5),
-    )
+    now = 0.5 + moving * 0.3 * np.sin(2 * np.pi * t)
+    persistence = 0.4 + moving * 0.3 * (t - 0.5)
     y = rng.standard_normal(402) + 1 + now * x + 0.3 * np.roll(x, 1)
     for i in range(1, 402):
         y[i] += persistence[i] * y[i - 1]

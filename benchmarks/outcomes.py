@@ -67,10 +67,8 @@ def series(name, rng, nobs=205):
         for own in mean[1:]:
             y.append(rng.poisson(3 * own * (1 + y[-1]) ** 0.6))
     elif name == "trials":
-        y, formula = (
-            rng.binomial(size, expit(linear + 0.2 * rng.normal(size=nobs))),
-            "y + misses ~ tv(1, x)",
-        )
+        y = rng.binomial(size, expit(linear + 0.2 * rng.normal(size=nobs)))
+        formula = "y + misses ~ tv(1, x)"
         data["misses"], model["family"] = size - y, Binomial()
     elif name == "events":
         y, model["family"] = rng.binomial(1, expit(2 * linear - 2)), Binomial()

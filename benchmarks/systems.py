@@ -23,15 +23,11 @@ def system(rng, change, smoother):
     data, lags, impact = designs.system(rng, change)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", tvcoef.UnitRootWarning)
-        res, constant = (
-            tvcoef.TVVAR(data, 2).fit(smoother=smoother),
-            tvcoef.TVVAR(data, 2, varying=[]).fit(),
-        )
-    plain, rows, drawing = (
-        designs.responses(lags, 8),
-        np.arange(25, 250, 50),
-        {"draws": 99, "rng": seed(rng)},
-    )
+        res = tvcoef.TVVAR(data, 2).fit(smoother=smoother)
+        constant = tvcoef.TVVAR(data, 2, varying=[]).fit()
+    plain = designs.responses(lags, 8)
+    rows = np.arange(25, 250, 50)
+    drawing = {"draws": 99, "rng": seed(rng)}
     outcome = {
         name: np.mean((fit.irf(8, orth=False).values - plain)[:, 1:] ** 2)
         for name, fit in (("error", res), ("constant", constant))

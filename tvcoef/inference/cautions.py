@@ -7,6 +7,7 @@ import numpy as np
 from tvcoef._typing import Array, Mask
 from tvcoef.inference.comparisons import Comparisons
 from tvcoef.selection.penalized import PenalizedChoice, Wishes
+from tvcoef.selection.tuning import tuned_fit
 from tvcoef.selection.working import Working
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.kernel.regression import KernelRegression
@@ -68,7 +69,7 @@ def _other_noise(comparisons: Comparisons) -> dict[str, Any]:
     wishes = Wishes(choice.df, choice.gls, choice.weighting.scale is not None, noise)
     if isinstance(data, Working):
         problem = data.problem
-        choice, (paths, _, _) = problem.fit(wishes._replace(reweight=False))
+        choice, (paths, _, _) = tuned_fit(problem, wishes._replace(reweight=False))
         losses = [problem.deviance(own) for own in (problem.linear(paths), data.linear)]
         regression = choice.regression(problem.working(problem.linear(paths)))
     else:

@@ -100,10 +100,8 @@ class Intervals:
         For many rows, the distances to its ends are carried over from a grid.
         """
         system, grid = self.system, self._grid(draws)
-        values, (nodes, back) = (
-            system.implied(function, rows),
-            np.unique(rows, return_inverse=True),
-        )
+        values = system.implied(function, rows)
+        (nodes, back) = np.unique(rows, return_inverse=True)
         if len(nodes) <= len(grid.rows):
             ends = self.draws(nodes, draws, rng).interval(function, alpha)[:, back]
         else:

@@ -60,10 +60,8 @@ class Joint:
         """Give each tested equation's score statistic, followed by its draws under the null."""
         tested, errors = {}, {}
         for e in np.flatnonzero(columns.any(axis=1)).tolist():
-            rows, comparisons = (
-                np.eye(columns.shape[1])[columns[e]],
-                self.equations[e].comparisons,
-            )
+            rows = np.eye(columns.shape[1])[columns[e]]
+            comparisons = self.equations[e].comparisons
             tests = ScoreTests(comparisons, centred=True)
             tested[e] = (
                 tests,

@@ -21,6 +21,7 @@ from tvcoef.selection.choice import Choice
 from tvcoef.selection.dispersion import fit_with_alpha
 from tvcoef.selection.penalized import PenalizedChoice
 from tvcoef.selection.separation import SeparationError, unbounded
+from tvcoef.selection.tuning import tuned_fit
 from tvcoef.selection.working import NoStartError, Problem, Solution, Working
 from tvcoef.smoothing.observations import Observations
 
@@ -83,7 +84,7 @@ class FamilyEstimator(Estimator):
         with explaining(sample):
             if options.alpha:
                 return _analysis(*fit_with_alpha(problem, wishes))
-            return _analysis(problem, *problem.fit(wishes))
+            return _analysis(problem, *tuned_fit(problem, wishes))
 
     def after(self, analysis: Analysis) -> Estimator:
         """Give the estimator whose family has the alpha of a fit."""

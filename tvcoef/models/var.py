@@ -1,26 +1,25 @@
 """The time-varying vector autoregression."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tvcoef._limits import CELLS
-from tvcoef._options import checked, holding_warnings, is_number, one_of, warn, whole_number
+from tvcoef._options import checked, holding_warnings, warn, whole_number
 from tvcoef._progress import track
-from tvcoef.data.observing import observations
 from tvcoef.data.sample import Sample
 from tvcoef.data.systems import about_means, lag_places, system_samples
-from tvcoef.data.time.span import plain_duration
 from tvcoef.dependence.volatility import rule_bandwidth
-from tvcoef.exceptions import TVCoefError, TVCoefWarning, UnitRootWarning
+from tvcoef.exceptions import TVCoefWarning, UnitRootWarning
 from tvcoef.models.backtesting import backtest
 from tvcoef.models.base import SeriesModel
-from tvcoef.models.estimation import Estimator, Options, given_df, share_of
+from tvcoef.models.estimation import Estimator, Options
 from tvcoef.models.refitting import SystemRefitter
 from tvcoef.models.regression import TVOLS
+from tvcoef.models.system_options import window_of, with_mean
 from tvcoef.reporting.escaping import fixed
 from tvcoef.reporting.tables import Summary, Table
 from tvcoef.results.display import Summarised
@@ -28,8 +27,6 @@ from tvcoef.results.equation.autoreg import stability
 from tvcoef.results.system.backtest import SystemBacktest
 from tvcoef.results.system.summary import collinear_shocks
 from tvcoef.results.system.var import TVVARResults, options_of, whole_of
-
-_FEWEST_ROWS = 2
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -188,13 +185,9 @@ class TVVAR:
         TVVARResults
         """
         options = Options(smoother, bandwidth, kernel, method, df=df, reweight=reweight)
-        samples, known = [own._sample.with_data() for own in self._equations], {}
-        if sigma_bandwidth is not None:
-            known = {
-                "window": plain_duration(sigma_bandwidth),
-                "sigma_bandwidth": _window(samples[0], sigma_bandwidth),
-            }
-        options, is_centred = _with_mean(samples[0], options, mean)
+        samples = [own._sample.with_data() for own in self._equations]
+        known = window_of(samples[0], sigma_bandwidth)
+        options, is_centred = with_mean(samples[0], options, mean)
         model = self._of(about_means(samples)) if is_centred else self
         equations = [own._fit(options) for own in track(model._equations, "Equations")]
         results = TVVARResults(model, equations, self._of, known)
@@ -229,10 +222,8 @@ class TVVAR:
             One-sided paths, forecasts, and scores beside two constant VARs.
         """
         whole = whole_of(self.fit(**fit_options))
-        fits, refitter = (
-            list(whole.equations.values()),
-            SystemRefitter(self._of, options_of(whole)),
-        )
+        fits = list(whole.equations.values())
+        refitter = SystemRefitter(self._of, options_of(whole))
         tests = backtest(fits, refitter, start, horizon, step, gap, n_jobs)
         return SystemBacktest(dict(zip(whole.names, tests, strict=True)))
 
@@ -288,48 +279,6 @@ class TVVAR:
         return SystemOrderSelection(
             table, cls._of([sample.with_terms(best, same_rows=False) for sample in samples])
         )
-
-
-def _with_mean(sample: Sample, options: Options, mean: str | None) -> tuple[Options, bool]:
-    """Give the options that hold the mean as asked, and whether the lags must be centred.
-
-    The penalised fit centres its columns itself, as long as the intercept is among the paths.
-    """
-    j, is_penalized = sample.intercept, options.smoother == "penalized"
-    can_move, df = j is not None and bool(sample.varying[j]), given_df(sample, options.df)
-    if mean is None:
-        mean = "moving" if can_move and (not is_penalized or df[j] > 1) else "fixed"
-    is_fixed = one_of("mean", mean, ("fixed", "moving"), " or None") == "fixed"
-    if not is_fixed and (not can_move or df[j] == 1):
-        raise TVCoefError(
-            "mean='moving' needs a constant that varies: trend='c', 'const' among varying, "
-            "and no df of 1 for it."
-        )
-    if is_penalized:
-        if is_fixed and can_move and df[j] > 1 and not is_number(options.df):
-            raise TVCoefError(
-                "mean='fixed' gives the constant one df, but df gives it more. Drop one "
-                "of them."
-            )
-        # A dummy for a row or two has no path of its own, and would lend one to the mean.
-        df[np.isnan(df) & sample.varying & observations(sample).structure.pulses] = 1
-        if is_fixed and can_move:
-            df[j] = 1
-        given = {
-            name: own for name, own in zip(sample.names, df, strict=True) if not np.isnan(own)
-        }
-        options = replace(options, df=given or None)
-    return options, is_fixed and j is not None and not (is_penalized and can_move)
-
-
-def _window(sample: Sample, value: Any) -> float:
-    share = share_of(sample, "sigma_bandwidth", value)
-    if not share * sample.nobs >= _FEWEST_ROWS:
-        raise TVCoefError(
-            f"sigma_bandwidth must reach at least {_FEWEST_ROWS} rows either side, which is a "
-            f"share of {_FEWEST_ROWS / sample.nobs:.2g}, not {value!r}."
-        )
-    return share
 
 
 def equations_of(model: TVVAR) -> list[SeriesModel]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from tvcoef.dependence.families import law_of
 from tvcoef.selection.penalized import PenalizedChoice, Wishes
+from tvcoef.selection.tuning import tuned_fit
 from tvcoef.selection.working import Problem, Solution
 
 _ROUNDS, _LEAST, _MOST = 30, 1e-6, 1e3
@@ -20,7 +21,7 @@ def fit_with_alpha(
     alpha, tolerance = _LEAST, 0.01 if problem.data.varying.any() else 1e-6
     for _ in range(_ROUNDS):
         problem = replace(problem, law=law_of(_with_alpha(problem.law.family, alpha)))
-        choice, solution = problem.fit(wishes)
+        choice, solution = tuned_fit(problem, wishes)
         before, alpha = alpha, _likeliest(problem, choice, solution)
         if abs(np.log(alpha / before)) < tolerance:
             break
@@ -34,10 +35,8 @@ def _likeliest(problem: Problem, choice: PenalizedChoice, solution: Solution) ->
     from scipy.optimize import minimize_scalar
 
     linear = problem.linear(solution.paths)
-    mean, leverage = (
-        problem.law.mean(linear),
-        choice.regression(problem.working(linear)).leverage,
-    )
+    mean = problem.law.mean(linear)
+    leverage = choice.regression(problem.working(linear)).leverage
     leverage = leverage * (1 - len(solution.paths) / leverage.sum())
 
     def cost(log_alpha: float) -> float:

@@ -25,10 +25,8 @@ def separating(x: Array, sides: Array) -> tuple[Mask, Mask]:
 
     That is a linear programme. No row may move the other way, nor at all if it has no side.
     """
-    is_inner, none = (
-        sides == 0,
-        (np.zeros(len(x), dtype=bool), np.zeros(len(sides), dtype=bool)),
-    )
+    is_inner = sides == 0
+    none = (np.zeros(len(x), dtype=bool), np.zeros(len(sides), dtype=bool))
     if is_inner.all() or not collinear(triangle(x[:, is_inner])).any():
         return none
     from scipy.optimize import linprog

@@ -11,18 +11,17 @@ from tvcoef._typing import Array, Mask
 from tvcoef.dependence.counting import Expected, Lattice, long_run, spell_lags
 from tvcoef.dependence.families import Law
 from tvcoef.dependence.volatility import CAP
-from tvcoef.selection.penalized import PenalizedChoice, Wishes
+from tvcoef.selection.penalized import PenalizedChoice
 from tvcoef.selection.separation import SeparationError, separating
-from tvcoef.selection.smoothness import Smoothness
 from tvcoef.smoothing.observations import KnownNoise, Observations
 from tvcoef.smoothing.partial import Estimate
 from tvcoef.smoothing.penalized.regression import PenalizedRegression
 
 T = TypeVar("T", bound=Observations)
 
-_TUNING_ROUNDS, _MOST_STEPS, _HALVINGS = 8, 100, 30
-#: The largest change of the linear predictor, relative to its spread, that counts as none.
-_TUNED, _ROUGH, _CONVERGED, _EXACT = 0.02, 1e-3, 1e-7, 1e-9
+_MOST_STEPS, _HALVINGS = 100, 30
+#: The largest `change` that counts as none: for a null fit, for paths, and for constants.
+_ROUGH, _CONVERGED, _EXACT = 1e-3, 1e-7, 1e-9
 
 
 class NoStartError(Exception):
@@ -58,10 +57,8 @@ class Working(Observations):
         problem, expected = self.problem, self.expected
         mean, law = problem.law.mean(self.linear), problem.law
         squares = problem.weights * (problem.data.y - mean) ** 2 / law.family.variance(mean)
-        typical, shares = (
-            max(squares.mean(), expected.least.mean()),
-            x**2 / np.sum(x**2, axis=1)[:, None],
-        )
+        typical = max(squares.mean(), expected.least.mean())
+        shares = x**2 / np.sum(x**2, axis=1)[:, None]
         ratios = np.maximum(
             1 + shares @ (expected.sparsity * (squares - typical)) / (typical + 1e-300), 1
         )
@@ -92,32 +89,6 @@ class Working(Observations):
         found = own.scored(lambda data: at(data).estimate(data.y), start, _ROUGH)
         data = own.working(own.linear(found.paths))
         return at(data), data
-
-
-@dataclass
-class Tuning:
-    """A `choice` that follows the working `data`, and means the same under any weights."""
-
-    choice: PenalizedChoice
-    data: Working
-
-    @classmethod
-    def on(cls, data: Working, wishes: Wishes, start: Smoothness | None) -> "Tuning":
-        """Choose the smoothness."""
-        return cls(PenalizedChoice.choose(data, wishes, start), data)
-
-    def __call__(self, data: Working) -> Estimate:
-        """Move on to other weights, and take a scoring step."""
-        prior = self.choice.prior.carried(self.data, data)
-        self.choice, self.data = replace(self.choice, prior=prior).matched(data), data
-        self.regression = self.choice.regression(data)
-        return self.regression.estimate(data.y)
-
-    @property
-    def excess(self) -> float:
-        """How the overdispersion of the last step's residuals grows with the mean."""
-        residuals = self.regression.residuals(self.data.y[None])[0]
-        return self.data.expected.excess(self.regression, residuals)
 
 
 @dataclass(frozen=True)
@@ -201,55 +172,15 @@ class Problem:
         except (NoStartError, SeparationError):
             return np.inf
 
-    def fit(self, wishes: Wishes) -> tuple[PenalizedChoice, Solution]:
-        """Choose the smoothness on the working response, until the two agree (PQL).
-
-        Events, and counts that show no clear change, are tuned once, at the constant fit.
-        Each further round would follow them more closely, and find in that a reason to go on.
-        """
-        varying = self.data.varying
-        is_open = bool(
-            varying.any() and (wishes.df is None or np.isnan(wishes.df[varying]).any())
-        )
-        noise = "independent" if self.law.counts and not self.events else None
-        wishes = wishes._replace(working=True, noise=wishes.noise or noise)
-        paths, start, excess = self.flat, None, 0.0
-        for _ in range(_TUNING_ROUNDS):
-            data = self.working(self.linear(paths))
-            tuning = Tuning.on(data.evened(excess), wishes, start)
-            paths = self.scored(tuning, paths, _TUNED, once=not is_open).paths
-            linear = self.linear(paths)
-            if _change(data.linear, linear) < _TUNED or (
-                is_open and not self._is_clear(linear, tuning)
-            ):
-                break
-            start = tuning.choice.smoothness
-            excess = tuning.excess if is_open and not wishes.gls else 0.0
-        solution = self.scored(tuning, paths, _CONVERGED)
-        return tuning.choice, solution
-
-    def _is_clear(self, linear: Array, tuning: Tuning) -> bool:
-        """Tell whether BIC prefers paths to constants, at the least dispersion of counts."""
-        gain = self.constant_deviance - self.deviance(linear)
-
-        price = (
-            tuning.data.expected.unit * np.log(len(linear)) * (tuning.regression.edf - 1).sum()
-        )
-        return not self.events and bool(gain > price)
-
     def solve(self, choice: PenalizedChoice) -> Solution:
         """Fit at a smoothness that is settled."""
-        return self.scored(
-            lambda data: choice.regression(data).estimate(data.y),
-            self.flat,
-            _CONVERGED,
-        )
+        return self.scored(lambda data: choice.regression(data).estimate(data.y), self.flat)
 
     def scored(
         self,
         fit: Callable[[Working], Estimate],
         paths: Array,
-        tolerance: float,
+        tolerance: float = _CONVERGED,
         once: bool = False,
     ) -> Solution:
         """Take scoring steps until a whole one moves nothing. Means keep to their range."""
@@ -262,13 +193,10 @@ class Problem:
             # Under a link that is not the canonical one, whole steps can swing to and fro.
             pace /= 2 if step @ last < -0.8 * last @ last < 0 else 1
             share, deviance = self._shortened(linear, step, pace, min(2 * deviance + 1, worst))
-            if share == pace and _change(linear, linear + step) < tolerance:
-                is_inside = not self.at_edge(linear).any()
-                return (
-                    Solution(*estimate, True)
-                    if is_inside
-                    else Solution(reached[0], reached[1], False)
-                )
+            if share == pace and change(linear, linear + step) < tolerance:
+                if self.at_edge(linear).any():
+                    break
+                return Solution(*estimate, True)
             reached = reached + share * (np.array(estimate) - reached)
             linear, last = self.linear(reached[0]), step
             if not share:
@@ -279,9 +207,8 @@ class Problem:
         """Mark the rows whose mean a small step would take out of the family's range."""
         nudge = within * (linear.std() + 1e-3 * np.abs(linear).max())
         below, above = self.law.mean(linear - nudge), self.law.mean(linear + nudge)
-        return (np.minimum(below, above) < self.law.lowest) | (
-            np.maximum(below, above) > self.law.highest
-        )
+        low, high = np.minimum(below, above), np.maximum(below, above)
+        return (low < self.law.lowest) | (high > self.law.highest)
 
     def _shortened(
         self, linear: Array, step: Array, share: float, worst: float
@@ -300,7 +227,8 @@ def _recast(kind: type[T], data: Observations, **changes: Any) -> T:
     return kind(**values | changes)
 
 
-def _change(before: Array, after: Array) -> float:
+def change(before: Array, after: Array) -> float:
+    """Give the largest change of the linear predictor, relative to its spread."""
     return float(
         np.abs(after - before).max() / (after.std() + 1e-3 * np.abs(after).max() + 1e-300)
     )

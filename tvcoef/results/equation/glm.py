@@ -110,11 +110,9 @@ class TVGLMResults(EquationResults):
             The path of the ratio, with its bands and its plot.
         """
         (weights, shift), size = linear(self._sample, term), _units(per)
-        name, weights, shift = (
-            f"{self._ratio_name} per {per:g} of {term}",
-            size * weights,
-            size * shift,
-        )
+        name = f"{self._ratio_name} per {per:g} of {term}"
+        weights = size * weights
+        shift = size * shift
         if is_baseline := self._is_intercept[np.array(self._sample.names) == term].any():
             law = law_of(self.family)
             if size < 0 or (size != 1 and law.link_name != "Log"):

@@ -90,10 +90,8 @@ def _smoothness(fit: Labelled) -> Iterator[Fact]:
             f"{bandwidth}, {sample.span.reach(choice.bandwidth)}" + f" ({how})" * bool(how),
         )
     elif isinstance(choice, PenalizedChoice):
-        given, noise = (
-            ~np.isnan(choice.df),
-            "correlated" if choice.correlated else "independent",
-        )
+        given = ~np.isnan(choice.df)
+        noise = "correlated" if choice.correlated else "independent"
         parts = [f"given for {listing(sample.named(given))}"] * bool(given.any())
         parts += [f"by REML for each path, with {noise} noise"] * bool(
             (sample.varying & ~given).any()
@@ -105,11 +103,9 @@ def _smoothness(fit: Labelled) -> Iterator[Fact]:
 
 
 def _methods(fit: Labelled, testing: Testing, names: list[str]) -> Iterator[Fact]:
-    analysis, testing, terms = (
-        fit.analysis,
-        testing.under(fit.analysis.choice.name),
-        fit.sample.terms,
-    )
+    analysis = fit.analysis
+    testing = testing.under(fit.analysis.choice.name)
+    terms = fit.sample.terms
     how = "score test" if testing.statistic == "score" else testing.calibration
     draws = regenerated_draws(testing.draws) if analysis.regenerates(testing) else testing.draws
     how += "" if how == "asymptotic" else f", {draws:,} draws"

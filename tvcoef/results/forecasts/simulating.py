@@ -45,16 +45,8 @@ def projected(
         )
         return Projection.of(rows, beta, law)
     first = Projection.of(rows, beta, law, fed=False)
-    return Simulation(
-        first.x,
-        first.beta,
-        first.t,
-        first.labels,
-        first.extras,
-        law,
-        rows,
-        uncertainty=uncertainty(),
-    )
+    parts = first.x, first.beta, first.t, first.labels, first.extras
+    return Simulation(*parts, law, rows, uncertainty=uncertainty())
 
 
 @dataclass(frozen=True)
@@ -103,20 +95,16 @@ class Simulation(Projection):
         for row, own, mean, responses in self._futures(np.hstack([normals, -normals])):
             found._spread[row] = (own if linear else mean).std()
             simulated[row] = np.sort(responses, axis=None)[1::4]
-        return (
-            replace(found, _simulated=simulated)
-            if isinstance(found, FamilyPrediction)
-            else found
-        )
+        if isinstance(found, FamilyPrediction):
+            return replace(found, _simulated=simulated)
+        return found
 
     @cached_property
     def _takes_ends(self) -> bool:
         """Whether terms are defined at the ends of the range; a logarithm lags no zero."""
         assert self.law is not None and self.rows is not None
-        branches, ends = (
-            Branches(self.rows, 2),
-            np.clip([self.law.lowest, self.law.highest], 0, 1),
-        )
+        branches = Branches(self.rows, 2)
+        ends = np.clip([self.law.lowest, self.law.highest], 0, 1)
         try:
             for row in self.rows.ahead[: branches.reach + 1]:
                 branches.design(row)
@@ -139,20 +127,14 @@ class Simulation(Projection):
         steps = self.steps(self.uncertainty)
         for row in rows.ahead:
             beta = self.beta[0, :, row] + shifts @ self.uncertainty.root(self.t[row])
-            linear = (
-                np.sum(branches.design(row).T.reshape(beta.shape) * beta, axis=-1)
-                + offsets[row]
-            )
+            x = branches.design(row).T.reshape(beta.shape)
+            linear = np.sum(x * beta, axis=-1) + offsets[row]
             mean = law.inside(np.clip(law.mean(linear), -_EXPLODED, _EXPLODED))
             ranks = mean.argsort(axis=1, kind="stable").argsort(axis=1)
-            variance = (
-                law.deviation(
-                    mean, self.uncertainty.dispersion(law, self.t[row], mean, weights[row])
-                )
-                ** 2
-            )
+            levels = (_GOLDEN * ranks + rng.random()) % 1
+            dispersion = self.uncertainty.dispersion(law, self.t[row], mean, weights[row])
             responses = law.quantiles(
-                (_GOLDEN * ranks + rng.random()) % 1, mean, variance, steps[row]
+                levels, mean, law.deviation(mean, dispersion) ** 2, steps[row]
             )
             responses = law.rounded(responses, steps[row])
             if row in rows.unknown:

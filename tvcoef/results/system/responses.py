@@ -97,10 +97,8 @@ class Responses:
             `start`, its interval from `lower` to `upper`, and the `pvalue` of no change.
         """
         whole, rows = self._whole, self._whole.rows([start, end])
-        options, (nodes, ends) = (
-            whole.checked(2, len(self.horizons), alpha, draws, rng),
-            np.unique(rows, return_inverse=True),
-        )
+        options = whole.checked(2, len(self.horizons), alpha, draws, rng)
+        (nodes, ends) = np.unique(rows, return_inverse=True)
         with whole.first.explaining():
             found = whole.intervals.draws(nodes, *options).change(self._function, ends, alpha)
         before, after = whole.system.implied(self._function, rows)

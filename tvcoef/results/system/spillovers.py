@@ -90,15 +90,11 @@ class Spillovers:
         DataFrame
             `estimate`, `lower` and `upper`; for all but the total, under each series or pair.
         """
-        whole, function = (
-            self._whole,
-            Spill(self._shares, one_of("measure", measure, SPILLOVERS)),
-        )
+        whole = self._whole
+        function = Spill(self._shares, one_of("measure", measure, SPILLOVERS))
         ends = whole.interval(function, whole.rows(None), self.horizon, alpha, draws, rng)
-        values, labels = (
-            np.stack([self._values(measure), *ends], axis=-1),
-            ["estimate", "lower", "upper"],
-        )
+        values = np.stack([self._values(measure), *ends], axis=-1)
+        labels = ["estimate", "lower", "upper"]
         if measure == "total":
             return pd.DataFrame(values, whole.times, labels)
         keys = self._columns(measure).to_frame().itertuples(index=False)
