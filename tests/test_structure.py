@@ -201,6 +201,4 @@ def test_the_chance_of_an_event_is_not_compared_as_if_it_were_one(term):
     plain, other = (
         tvcoef.tvglm(f"b ~ {own}", events, family=Binomial()).fit() for own in ("lag(b)", term)
     )
-    assert other.forecast(1).item() == pytest.approx(plain.forecast(2).iloc[0])
-    with pytest.raises(tvcoef.DataError, match="Write a plain lag"):
-        other.forecast(2)
+    assert list(other.forecast(3)) == pytest.approx(list(plain.forecast(3)))

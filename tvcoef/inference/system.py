@@ -22,7 +22,8 @@ from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.rank import whitener
 
 _LAST_DRAWS = 400
-_INTEGRATED = 0.1
+#: The critical value at 10%, with a constant.
+_DICKEY_FULLER = -2.57
 #: A tied sum has under so many times the variance of rounding, and this share of the usual.
 _ROUNDINGS, _MOST_TIED = 3, 0.01
 _BATCH_VALUES = 2_000_000
@@ -136,8 +137,6 @@ class System(Joint):
     @lasting
     def integrated(self) -> Mask:
         """The series in which the Dickey-Fuller test cannot rule a unit root out."""
-        from statsmodels.tsa.adfvalues import mackinnonp
-
         found = []
         for j, own in enumerate(self.equations):
             data, lags = own.data, self.places[:, j][self.places[:, j] >= 0]
@@ -148,10 +147,7 @@ class System(Joint):
                 * alone.rest.std()
                 / len(data.y) ** 0.5
             )
-            found.append(
-                mackinnonp((alone.least_squares[:-1].sum() - 1) / (error + 1e-300))
-                > _INTEGRATED
-            )
+            found.append(alone.least_squares[:-1].sum() - 1 > _DICKEY_FULLER * error)
         return np.array(found)
 
     @property
