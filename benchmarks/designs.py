@@ -13,6 +13,18 @@ PATHS = ("ar5", "ar8", *DESIGNS[14:])
 DYNAMIC = ("ar9", "ar95", "taylor", "ar9-moving")
 AWKWARD = ("confounded", "monthly", "hourly", "crisis", "late-start")
 NOISE = ("hidden", "predictive", "quarters", "few-quarters", "ready-made")
+JUMPS = ("small", "large", "short", "late", "there-and-back", "on-a-drift", "all-terms")
+NO_JUMPS = ("flat", "garch", "line", "steep", "crisis-rows")
+UNBROKEN = (
+    "flat",
+    "garch",
+    "ar5-errors",
+    "ar8-errors",
+    "variance",
+    "lagged",
+    "mean-ar5",
+    "mean-ar8",
+)
 COUNTS = ("small-counts", "large-counts", "binary", "lagged-counts")
 
 
@@ -139,3 +151,58 @@ def responses(lags, periods):
     for _ in range(periods):
         found.append(lags[:, 0] @ found[-1] + lags[:, 1] @ found[-2])
     return np.stack(found[1:], axis=1)
+
+
+def garch(rng, nobs):
+    """Give GARCH(1, 1) values of variance one, from Student's t with 6 df."""
+    values, variance = [0.0], 1.0
+    for shock in rng.standard_t(6, nobs + 100) / np.sqrt(1.5):
+        variance = 0.05 + 0.1 * values[-1] ** 2 + 0.85 * variance
+        values.append(shock * np.sqrt(variance))
+    return np.array(values[-nobs:])
+
+
+#: The shares of the sample after which the slope of x1 jumps, and by how much.
+_STEPS = {
+    "small": {0.6: 0.5},
+    "large": {0.6: 1.2},
+    "short": {0.4: 1.5},
+    "late": {0.92: 2},
+    "there-and-back": {0.3: 1.5, 0.55: -1.5},
+    "on-a-drift": {0.45: 1.5},
+    "all-terms": {0.35: -0.8},
+}
+
+
+def jumps(name, rng):
+    """Give a frame, its formula, the path of x1, and the rows at which that jumps."""
+    nobs = 150 if name == "short" else 400
+    t, steps = (
+        np.arange(1, nobs + 1) / nobs,
+        {int(k * nobs): v for k, v in _STEPS.get(name, {}).items()},
+    )
+    memory = 0.5 if "ar5" in name else 0.8 if "ar8" in name else 0.3 * (name != "lagged")
+    x1, x2, e = (ar(own, rng, nobs) for own in (0.5, 0.5, memory))
+    drifts = {
+        "on-a-drift": 0.5 * np.sin(2 * np.pi * t),
+        "line": 1.5 * t,
+        "steep": 1.5 / (1 + np.exp(7.5 - 15 * t)),
+    }
+    slope = (
+        1 + drifts.get(name, 0 * t) + sum(v * (np.arange(nobs) >= k) for k, v in steps.items())
+    )
+    other = 1.5 - slope if name == "all-terms" else 0.5
+    if name == "garch":
+        x1, e = garch(rng, nobs), garch(rng, nobs)
+    elif name == "variance":
+        e = e * np.where(t > 0.6, 3, 1)
+    elif name == "crisis-rows":
+        rows = rng.integers(40, 357) + np.arange(3)
+        x1[rows], e[rows] = 8 * rng.standard_normal((2, 3))
+    y = (np.sin(np.pi * t) if name == "on-a-drift" else other) + slope * x1 + other * x2 + e
+    formula = "y ~ tv(1, x1, x2)"
+    if name == "lagged":
+        y, formula = filtered(y, 0.8), "y ~ tv(1, x1, x2, lag(y))"
+    elif name.startswith("mean"):
+        y, formula = e, "y ~ tv(1)"
+    return pd.DataFrame({"y": y, "x1": x1, "x2": x2}), formula, slope, list(steps)

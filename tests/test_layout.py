@@ -95,6 +95,10 @@ def ready_made():
     return fit(SERIES.assign(past=SERIES["y"].shift()), "y ~ tv(1, past)", 0.5)
 
 
+def stepped():
+    return tvcoef.tvols("y ~ x1", SERIES.assign(y=SERIES["y"] + 5 * (np.arange(400) > 170)))
+
+
 def system():
     return tvcoef.TVVAR(SERIES[["x1", "x2"]], 1).fit(df=2)
 
@@ -108,6 +112,7 @@ SIDES = [
     ("WIDENED", lambda: fit(SERIES).bse, 0.05),
     ("CORRECTED", lambda: ready_made().conf_int().loc["past"], 0.05),
     ("REGENERATED_SYSTEM", lambda: critical(system()), 0.2),
+    ("SEGMENTED", lambda: stepped().find_breaks(1).params, 1e-8),
     ("SYSTEM_WORK", lambda: critical(system()), 0.2),
 ]
 

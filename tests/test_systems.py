@@ -247,3 +247,35 @@ def test_the_classic_papers(real_data):
     responses = TVVAR(read("primiceri"), 2).fit().irf(20).values
     assert responses[:, 0, 2, 2].max() > 1.3
     assert (responses[:, 20, 0, 2] / responses[:, 0, 2, 2]).mean() < -0.07
+
+
+def macro():
+    return tvcoef.datasets.us_macro.load_pandas().data[["infl", "unemp", "tbilrate"]]
+
+
+@pytest.mark.filterwarnings("ignore::tvcoef.UnitRootWarning")
+def test_a_change_is_no_wider_than_its_two_ends_allow():
+    irf = tvcoef.TVVAR(macro(), 4).fit().irf(12, at=["1970", "2000"], unit=True)
+    frame, change = irf.to_frame(), irf.change("1970", "2000")
+    widths = (frame["upper"] - frame["lower"]).to_numpy().reshape(2, -1).sum(axis=0)
+    assert (change["upper"] - change["lower"] <= 1.25 * widths + 1e-9).all()
+
+
+def test_a_dummy_may_come_as_booleans_or_as_numbers():
+    data = macro().diff()
+    dummy = pd.DataFrame({"d": data.index.quarter == 1}, data.index)
+    forecasts = [
+        tvcoef.TVVAR(data, 1, exog=exog, varying=[]).fit().forecast(2, exog={"d": new})
+        for exog in (dummy, 1.0 * dummy)
+        for new in ([0, 1], [False, True], [0.0, 1.0])
+    ]
+    assert_allclose(forecasts[1:], [forecasts[0]] * 5)
+
+
+def test_a_window_in_rows_and_a_ragged_end_are_warned_of():
+    data = macro().diff()
+    with pytest.warns(tvcoef.BandwidthWarning, match="not a count of rows"):
+        tvcoef.TVVAR(data, 1, varying=[]).fit(sigma_bandwidth=20)
+    data.iloc[-1, 0] = np.nan
+    with pytest.warns(tvcoef.TVCoefWarning, match="response is known in 1 row"):
+        tvcoef.TVVAR(data, 1, varying=[]).fit().forecast(1)

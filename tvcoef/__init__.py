@@ -19,6 +19,7 @@ from tvcoef.exceptions import (
     UnitRootWarning,
 )
 from tvcoef.models.autoreg import OrderSelection, TVAutoReg
+from tvcoef.models.breaks import Breaks
 from tvcoef.models.glm import TVGLM, tvglm
 from tvcoef.models.groups import GroupResults, fit_by
 from tvcoef.models.regression import TVOLS, tvols
@@ -49,6 +50,7 @@ __all__ = [
     "TVVAR",
     "Backtest",
     "BandwidthWarning",
+    "Breaks",
     "CovarianceWarning",
     "Curve",
     "DataError",

@@ -41,4 +41,9 @@ DRAWS = Limit(1_000_000, "draws", "A few thousand are enough for a p-value.")
 CANDIDATES = Limit(100, "candidate terms", "Screen them first, or force some in with keep=.")
 HORIZON = Limit(1_000_000, "steps", "Forecast a shorter horizon.")
 STEPS = Limit(5_000, "recursive steps", "Forecast a shorter horizon.")
+SCANNED = Limit(
+    60_000_000,
+    "values (rows, by coefficients, by varying columns)",
+    "Give the dates, which find_breaks() can suggest, or aggregate to a coarser time step.",
+)
 PANELS = Limit(150, "panels", "Name some terms, or plot one of the equations.")

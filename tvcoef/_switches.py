@@ -14,3 +14,5 @@ EXAMINED = 4_000
 WIDENED = 20_000
 #: Up to here the bias that comes from lags of the response is corrected.
 CORRECTED = 50_000
+#: Up to so many rows times columns, the response among them, every date of a break is tried.
+SEGMENTED = 80_000

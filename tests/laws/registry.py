@@ -108,6 +108,7 @@ SERIES = Term("y, q", lambda d: [d.y, d.q])
 MODELS = {
     "kernel": Formula(tvcoef.TVOLS, KERNEL),
     "penalized": Formula(tvcoef.TVOLS, PENALIZED),
+    "jumps": Formula(tvcoef.TVOLS, ({"smoother": "penalized", "breaks": "auto"},)),
     "weighted": Formula(tvcoef.TVOLS, columns=WEIGHTS),
     "arrays-kernel": Arrays(tvcoef.TVOLS, KERNEL, (Y,)),
     "arrays-penalized": Arrays(tvcoef.TVOLS, PENALIZED, (Y,)),

@@ -50,20 +50,14 @@ def by_entry(draws):
     return {name: Case([entry], draws) for name, entry in MODELS.items()} | terms
 
 
-def law(cases, pending=()):
-    """Run ``check(entry, study, draw)`` on cases. `pending` maps those that fail to why."""
-
-    def marks(label):
-        reasons = [pending[pattern] for pattern in pending if re.fullmatch(pattern, label)]
-        return [pytest.mark.xfail(reason=reason, strict=True) for reason in reasons]
+def law(cases):
+    """Run ``check(entry, study, draw)`` on cases."""
 
     def decorate(check):
-        each = [pytest.param(label, marks=marks(label)) for label in cases]
-
-        @pytest.mark.parametrize("label", each)
+        @pytest.mark.parametrize("label", cases)
         def test(label):
             case = cases[label]
-            draws = 100 if marks(label) else case.draws + MORE  # Search until it does fail.
+            draws = case.draws + MORE
 
             @seed(f"{check.__name__} {label}")
             @settings(max_examples=draws, phases=[Phase.generate], report_multiple_bugs=False)

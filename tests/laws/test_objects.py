@@ -56,6 +56,7 @@ OWN = {
     "kernel": {
         "variables": lambda s: s.model.select_variables(),
         "structure": lambda s: s.model.select_structure(draws=19),
+        "breaks": lambda s: s.model.find_breaks(1),
         "sensitivity": lambda s: s.res.sensitivity(draws=19),
         "covariance": lambda s: s.res.local_cov,
         "groups": lambda s: tvcoef.fit_by("y ~ tv(x)", s.data, by="g", draws=19),

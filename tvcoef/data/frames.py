@@ -117,6 +117,10 @@ def joined(first: Column, second: Column) -> Column:
     if first.ndim == 1 and parts[0].dtype != parts[1].dtype:
         if isinstance(first, pd.Categorical) and parts[1].dropna().isin(first.categories).all():
             parts[1] = parts[1].astype(object).astype(first.dtype)
+        elif {part.dtype.kind for part in parts} in ({"b", "i"}, {"b", "f"}):
+            # Zeros and ones stand for a dummy that came as true and false, and the reverse.
+            is_dummy = parts[0].dtype.kind == "b" and parts[1].isin([0, 1]).all()
+            parts = [part.astype(first.dtype if is_dummy else float) for part in parts]
         elif parts[0].dtype.kind not in "if" or parts[1].dtype.kind not in "if":
             parts = [part.astype(object) for part in parts]
     return plain(pd.concat([part for part in parts if len(part)]))

@@ -75,7 +75,7 @@ class NewRows:
             times = sample.span.following(len(frame))
             if stray := stray_dates(sample, frame):
                 warn(TVCoefWarning(stray))
-            _warn_if_known(sample)
+            _warn_if_known(samples)
         columns = new_columns(sample, frame)
         if len(frame) > sample.lead:  # Otherwise the sample has these rows' regressors.
             _require(sample, columns)
@@ -234,15 +234,19 @@ def _require(sample: Sample, columns: dict[str, Column]) -> None:
         )
 
 
-def _warn_if_known(sample: Sample) -> None:
+def _warn_if_known(samples: Sequence[Sample]) -> None:
     """Warn if a forecast starts at rows that have a response, but could not be fitted."""
+    sample = samples[0]
     source, first = sample.source, sample.rows[-1] + sample.lead + 1
-    later = ~missing(source.columns[sample.formula.outcome][first - source.start :])
+    tails = [
+        own.source.columns[own.formula.outcome][first - own.source.start :] for own in samples
+    ]
+    later = ~np.all([missing(own) for own in tails], axis=0)
     if later.any():
         warn(
             TVCoefWarning(
-                f"The forecast starts after {sample.span.ends[1]}, where the fit ends. The "
-                f"response is known in {where(source.timeline.times[first:][later])}, but a "
-                "regressor or a lag is missing there. Fill it in to start later."
+                f"The forecast starts after {sample.span.ends[1]}, where the fit ends. A "
+                f"response is known in {where(source.timeline.times[first:][later])}, but "
+                "something else is missing there. Fill it in to start later."
             )
         )

@@ -31,9 +31,9 @@ from tvcoef.selection.kernel import KernelChoice
 from tvcoef.selection.working import Working
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.partial import PartialRegression
-from tvcoef.smoothing.penalized.regression import equivalent_bandwidth
+from tvcoef.smoothing.penalized.regression import PenalizedRegression, equivalent_bandwidth
 
-_LASTING = "goodness gcv covariance persistence uncertainty edf bias cautions"
+_LASTING = "goodness gcv covariance persistence uncertainty edf bias cautions jump_sizes"
 KERNEL_ONLY = (
     "This belongs to smoother='kernel'. A penalised fit has no window: each path has its "
     "own smoothness, which edf reports, and its tests are score tests."
@@ -178,10 +178,36 @@ class Analysis:
         """The covariance of `params`, from their exact weights and the error model."""
         weights = self._weights
         unknown = np.column_stack([self.regression.leakage(weights, True), DOUBT * self.bias])
-        widening = self.errors.widening(weights, self.regression.leverage)
-        if self.process is not None:
-            widening = widening * self.process.widening(weights)
+        widening = 1.0 if self.process is None else self.process.widening(weights)
+        return self._covariance(weights, unknown, widening)
+
+    def _covariance(self, weights: Array, unknown: Array, widening: Array | float = 1) -> Array:
+        widening = widening * self.errors.widening(weights, self.regression.leverage)
         return self.errors.covariance(weights * widening[:, None]) + unknown @ unknown.T
+
+    def deviations(self, functionals: Array, bias: Array) -> Array:
+        """Give the errors of (k, coefficients) functions of penalised paths, `bias` and all."""
+        assert isinstance(self.regression, PenalizedRegression)
+        weights, leakage = self.regression.estimating(functionals)
+        return np.sqrt(self._covariance(weights, np.column_stack([leakage, bias])).diagonal())
+
+    @property
+    def path_bias(self) -> Array:
+        """The (p, n) bias of the paths that comes from columns that react to past errors."""
+        return np.zeros(self.fit.paths.shape) if self.process is None else self.process.bias[0]
+
+    @property
+    @lasting
+    def jump_sizes(self) -> Array:
+        """The sizes of the jumps, and under them their standard errors."""
+        if not (jumps := self.choice.jumps):
+            return np.empty((2, 0))
+        assert isinstance(self.regression, PenalizedRegression)
+        smoother, bias = self.regression.smoother, self.path_bias[self.varying]
+        functionals = smoother.sizes(np.eye(len(smoother.penalty))).T
+        bias = bias[jumps.columns, jumps.rows] - bias[jumps.columns, jumps.rows - 1]
+        sizes = self.regression.estimating(functionals)[0] @ self.data.y
+        return np.array([sizes, self.deviations(functionals, bias)])
 
     @cached_property
     def _weights(self) -> Array:
@@ -197,8 +223,7 @@ class Analysis:
     @lasting
     def bias(self) -> Array:
         """The bias of `params` that comes from such columns."""
-        process = self.process
-        return np.zeros(len(self.params)) if process is None else process.bias[0].mean(axis=1)
+        return self.path_bias.mean(axis=1)
 
     @property
     @lasting
@@ -239,7 +264,9 @@ class Analysis:
             and data.expected.sparsity.any()
         ):
             return None
-        return Ceiling.of(data, self.errors, self.edf.max(), self._linearised)
+        return Ceiling.of(
+            data, self.errors, self.edf.max(), self._linearised, self.regression.jump_rows
+        )
 
     @property
     @lasting

@@ -36,7 +36,7 @@ class BandErrors:
         rng: Seed,
     ) -> None:
         self.regression, self.errors, self.rng = regression, errors, stream(rng)
-        self.grid = grid = Grid.coarse(regression.times, regression.bandwidth)
+        self.grid = grid = regression.grid
         terms, varying = regression.smoother.debiased(), regression.varying
         self._parts = [
             (multiple, PathErrors(regression, grid.times, own)) for multiple, own in terms

@@ -9,7 +9,6 @@ from tvcoef.inference.comparisons import Comparisons
 from tvcoef.selection.penalized import PenalizedChoice, Wishes
 from tvcoef.selection.tuning import tuned_fit
 from tvcoef.selection.working import Working
-from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.kernel.regression import KernelRegression
 
 #: A column whose mean is this many deviations from zero has a path that stands in for a level.
@@ -66,7 +65,9 @@ def _other_noise(comparisons: Comparisons) -> dict[str, Any]:
     if choice.memory or is_white or not np.isnan(choice.df[data.varying]).any():
         return {}
     noise = "independent" if choice.correlated else "correlated"
-    wishes = Wishes(choice.df, choice.gls, choice.weighting.scale is not None, noise)
+    wishes = Wishes(
+        choice.df, choice.gls, choice.weighting.scale is not None, noise, jumps=choice.jumps
+    )
     if isinstance(data, Working):
         problem = data.problem
         choice, (paths, _, _) = tuned_fit(problem, wishes._replace(reweight=False))
@@ -87,7 +88,7 @@ def _thin(regression: KernelRegression) -> Mask:
     """Mark the columns of which a typical window sees only a small part of the variation."""
     thin = np.zeros_like(regression.varying)
     if regression.varying.any():
-        at = Grid.coarse(regression.times, regression.bandwidth).times
+        at = regression.grid.times
         smoother = regression.smoother
         basis, width = smoother.design.basis, smoother.width
         local = np.einsum("ij,ijt->jt", basis, smoother.gain(at)[:width])

@@ -5,11 +5,12 @@ higher mean would become absurd, and can allow hundreds of cases in a month that
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from tvcoef._typing import Array
+from tvcoef._typing import Array, Indices
 from tvcoef.dependence.error_model import ErrorModel
 from tvcoef.inference.prediction import Uncertainty
 from tvcoef.selection.working import Working
@@ -33,13 +34,19 @@ class Ceiling:
 
     @classmethod
     def of(
-        cls, data: Working, errors: ErrorModel, edf: float, uncertainty: Uncertainty
+        cls,
+        data: Working,
+        errors: ErrorModel,
+        edf: float,
+        uncertainty: Uncertainty,
+        jumps: Indices,
     ) -> "Ceiling":
-        """Work it out, under a log or logit link."""
+        """Work it out, under a log or logit link. Rows say nothing across `jumps`."""
         expected, rows = data.expected, max(int(len(data.y) / edf / 2), 1)
 
         def local(values: Array, mode: str = "reflect") -> Array:
-            return uniform_filter1d(uniform_filter1d(values, rows, mode=mode), rows, mode=mode)
+            mean = partial(uniform_filter1d, size=rows, mode=mode)
+            return np.hstack([mean(mean(part)) for part in np.split(values, jumps, axis=-1)])
 
         told = expected.information / errors.scale**2
         told *= min(1 - errors.dynamics.persistence * expected.events, 1) ** 2

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from tvcoef._random import stream
-from tvcoef._typing import Array, Mask, Seed
+from tvcoef._typing import Array, Indices, Mask, Seed
 from tvcoef.inference.analysis import Analysis
 from tvcoef.inference.bands import scale_draws, thinned
 from tvcoef.inference.calibration import Outcome, critical_value
@@ -33,6 +33,12 @@ def gradient(function: Function, points: Array, steps: Array) -> Array:
         shift = steps[j] * np.eye(len(points))[:, [j]]
         slopes[j] = (function(points + shift) - function(points - shift)) / (2 * steps[j])
     return np.nan_to_num(slopes, posinf=0, neginf=0)
+
+
+def rates(values: Array, times: Array, jumps: Indices) -> Array:
+    """Differentiate (..., times) values between the places at which they jump."""
+    regimes = zip(np.split(values, jumps, axis=-1), np.split(times, jumps), strict=True)
+    return np.hstack([np.gradient(v, t, axis=-1) if len(t) > 1 else 0 * v for v, t in regimes])
 
 
 @dataclass(frozen=True)
@@ -107,11 +113,11 @@ class CurveDraws:
         centre = np.full(len(times), function(points)[0])
         return cls(times, grid, centre, deviation, wild, np.ones((1, 2)), shape)
 
-    def differentiated(self, per: float) -> "CurveDraws":
-        """Give the same for the rate of change, per so much of the span."""
-        nodes = self.grid.times
+    def differentiated(self, per: float, jumps: Indices) -> "CurveDraws":
+        """Give the same for the rate of change, per so much of the span, `jumps` aside."""
+        nodes = self.grid.times, np.flatnonzero(np.isin(self.grid.rows, jumps))
         centre, smooth, wild = (
-            per * np.gradient(values, nodes, axis=-1)
+            per * rates(values, *nodes)
             for values in (self.centre[self.grid.rows], self.smooth, self.wild)
         )
         centre = self.grid.interpolate(centre, self.times)

@@ -83,7 +83,7 @@ class WaldEvidence:
     @cached_property
     def coarse_grid(self) -> Grid:
         """The grid on which draws are evaluated."""
-        return Grid.coarse(self.regression.times, self.regression.bandwidth)
+        return self.regression.grid
 
     @cached_property
     def grid(self) -> Grid:

@@ -52,7 +52,7 @@ class SystemDraws:
     def _interval(self, function: Implied, j: int, alpha: float) -> Array:
         levels, system, row = [alpha / 2, 1 - alpha / 2], self.system, self.nodes[j]
         if function.limits is None:
-            kept = self._stable[:, j]
+            kept = self._stable([j])
             return np.quantile(
                 function(self.lags[kept, j], self.sigma[kept, j]), levels, axis=0
             )
@@ -66,8 +66,7 @@ class SystemDraws:
 
     def change(self, function: Implied, ends: Indices, alpha: float) -> Array:
         """Give the (3, ...) interval and p-value of the change between two of the nodes."""
-        kept = self._stable[:, ends].all(axis=1)
-        kept = kept if kept.mean() >= _LEAST_KEPT else self._stable[:, ends].any(axis=1)
+        kept = self._stable(ends)
         before, after = (function(self.lags[kept, j], self.sigma[kept, j]) for j in ends)
         # Rounding aside, an impact that is zero or one by construction never changes.
         changes = (after - before) * ~np.isclose(after, before, rtol=1e-12, atol=0)
@@ -75,14 +74,16 @@ class SystemDraws:
         pvalues = np.minimum(2 * (tails + 1) / (len(changes) + 1), 1)
         return np.array([*np.quantile(changes, [alpha / 2, 1 - alpha / 2], axis=0), pvalues])
 
-    @cached_property
-    def _stable(self) -> Mask:
+    def _stable(self, nodes: Indices | list[int]) -> Mask:
         """As is usual, explosive draws are left out, or they would swamp long horizons."""
+        excess = self._growth[:, nodes].max(axis=1)
+        return excess <= max(np.quantile(excess, _LEAST_KEPT), 1)
+
+    @cached_property
+    def _growth(self) -> Array:
+        """The largest roots of the draws, over the fit's own if that is explosive."""
         rates = np.stack([growth_rates(own) for own in self.lags.swapaxes(0, 1)], axis=1)
-        most = np.maximum(
-            self.system.roots[self.nodes], np.quantile(rates, _LEAST_KEPT, axis=0)
-        )
-        return rates <= np.maximum(most, 1)
+        return rates / np.maximum(self.system.roots[self.nodes], 1)
 
 
 class Intervals:

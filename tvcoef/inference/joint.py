@@ -81,7 +81,8 @@ class Joint:
                 models.append(
                     errors.get(e) or own.declared.errors.signed(own.declared.residuals)
                 )
-            process = Process.behind(self.feedback, nulls, rounds=2)
+            settled = {e: self.bias[e] for e in range(len(nulls)) if e not in tested}
+            process = Process.behind(self.feedback, nulls, 2, settled)
             parts = [
                 [tests.redrawn(scores, x, y[e]) for e, (tests, scores) in tested.items()]
                 for x, y in process.batches(models, regenerated_draws(draws), stream(rng))

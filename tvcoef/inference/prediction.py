@@ -48,7 +48,7 @@ class Uncertainty:
         cls, regression: PartialRegression, errors: Errors, residuals: Array
     ) -> "Uncertainty":
         """Work it out from the error model; fixed draws keep it a function of the data."""
-        grid = Grid.coarse(regression.times, regression.bandwidth)
+        grid = regression.grid
         inflated = residuals / np.sqrt(1 - np.clip(regression.leverage, 0, 0.5))
         scale = np.sqrt(Volatility(regression.times, regression.kernel)(inflated**2))
         covariances = _covariances(regression, errors, grid)

@@ -4,7 +4,7 @@ A path that can follow the level of the response takes persistence from its lags
 (Hurwicz 1950). Draws on a fixed design cannot show that.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -41,7 +41,7 @@ class Equation(NamedTuple):
     def bias(self, x: Array, errors: Array) -> Array:
         """Give the mean (p, n) paths of (draws, n) errors, each on its own design."""
         regression = self.regression
-        grid = Grid.coarse(regression.times, regression.bandwidth)
+        grid = regression.grid
         found = regression.refit(np.tensordot(self.matrix, x, 1), errors, grid)[0]
         return self.matrix.T @ grid.interpolate(found.mean(axis=1), regression.times)
 
@@ -63,9 +63,16 @@ class Process:
 
     @classmethod
     def behind(
-        cls, feedback: Feedback, equations: Sequence[Equation], rounds: int = 3
+        cls,
+        feedback: Feedback,
+        equations: Sequence[Equation],
+        rounds: int = 3,
+        settled: Mapping[int, Array] | None = None,
     ) -> "Process":
-        """Find the process whose fits are, on average, the fits of the data."""
+        """Find the process whose fits are, on average, the fits of the data.
+
+        The bias of some equations may be `settled` already.
+        """
         fits, models = [], []
         for (regression, matrix, known), response in zip(equations, feedback.y, strict=True):
             y = response - known @ feedback.x
@@ -79,7 +86,8 @@ class Process:
         estimated, bias = np.array(fits), np.zeros(np.shape(fits))
         for _ in range(rounds):
             x = _tamed(feedback, estimated, bias, errors)[1]
-            bias = np.array([own.bias(x, e) for own, e in zip(equations, errors, strict=True)])
+            for e, own in enumerate(equations):
+                bias[e] = settled[e] if settled and e in settled else own.bias(x, errors[e])
         paths, x = _tamed(feedback, estimated, bias, errors)
         return cls(feedback, equations, paths, bias, x, errors)
 
@@ -96,7 +104,7 @@ class Process:
     def widening(self, weights: Array) -> Array:
         """Give how much more the first equation's averages scatter than `weights` imply."""
         regression, errors = self.equations[0].regression, self.errors[0]
-        grid = Grid.coarse(regression.times, regression.bandwidth)
+        grid = regression.grid
         drawn = regression.refit(self.x, errors, grid)[0] @ grid.shares
         return np.maximum(drawn.std(axis=1) / (weights @ errors.T).std(axis=1), 1)
 

@@ -22,7 +22,6 @@ from tvcoef.inference.options import Testing
 from tvcoef.inference.power import Change, cycle, size_with_power
 from tvcoef.inference.regeneration import regenerated_draws
 from tvcoef.inference.statistic import involved
-from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.observations import centred
 from tvcoef.smoothing.partial import Weighting
 from tvcoef.smoothing.penalized.cosines import cells, waves
@@ -133,7 +132,16 @@ class Scores:
         scores, values = scores.reshape(len(scores), len(self.columns), -1), []
         for basis, means, df in self._views:
             ratios = ((basis @ scores) ** 2).sum(axis=1) @ self._forms.T / means
-            values.append((np.cbrt(ratios) - 1) * np.sqrt(4.5 * df) + np.sqrt(2 / (9 * df)))
+            values.append(_as_z(ratios, df))
+        if not self.orders[0]:
+            # Where the constant is tested too, the likeliest rival is another constant.
+            flat, every = scores[..., 0] / self._sizes, slice(None, None, len(self.orders))
+            inverse = np.linalg.pinv(
+                self._scaled(self.covariance[every, every]), hermitian=True
+            )
+            values.append(
+                _as_z((flat @ inverse * flat).mean(axis=1, keepdims=True), len(inverse))
+            )
         return np.hstack(values).max(axis=1)
 
     @property
@@ -172,6 +180,11 @@ class Scores:
         """Draw (draws, 1) ratios of the scores' true deviation to the estimated one."""
         slowest = self.weights[:: len(self.orders)][:_MOST_FREED]
         return np.exp(self.errors.deviation_doubt(slowest) * rng.standard_normal((draws, 1)))
+
+
+def _as_z(ratios: Array, df: Array | float) -> Array:
+    """Turn chi-squares over their df into z values (Wilson and Hilferty 1931)."""
+    return (np.cbrt(ratios) - 1) * np.sqrt(4.5 * df) + np.sqrt(2 / (9 * df))
 
 
 def _normals(covariance: Array, draws: int, rng: np.random.Generator) -> Array:
@@ -267,7 +280,7 @@ class ScoreTests:
 
         recoded, columns = np.tensordot(null.matrix, x, 1), self._columns(null, x)
         rest = y - np.tensordot(null.offset, recoded, 1)
-        grid = Grid.coarse(regression.times, regression.bandwidth)
+        grid = regression.grid
         residuals = regression.refit(recoded[null.fitted], rest, grid)[1]
         drawn = scores.of(recoded[null.fitted], columns, residuals).reshape(
             len(y), len(columns), -1

@@ -133,6 +133,7 @@ class SeriesModel(Model):
 
     def _fit(self, options: Options) -> Any:
         sample = self._sample.with_data()
+        options = options.read(sample)
         analysis = self._estimator.estimate(sample, options)
         analysis.fit = replace(analysis.fit, options=options.plain())
         estimator = self._estimator.after(analysis)

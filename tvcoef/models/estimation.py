@@ -1,7 +1,7 @@
 """From the options of ``fit`` to a method, a bandwidth and estimates."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from tvcoef._limits import VARYING
 from tvcoef._options import flag, is_number, listing, one_of, warn, whole_number
 from tvcoef._typing import Array, Mask
+from tvcoef.data.breaks import known_jumps, read_breaks
 from tvcoef.data.naming import columns_of
 from tvcoef.data.observing import observations
 from tvcoef.data.sample import Sample
@@ -24,6 +25,7 @@ from tvcoef.results.explaining import explaining, smallest_in_words
 from tvcoef.selection.bandwidth import GCV, Trials, finer_pilot
 from tvcoef.selection.choice import Choice
 from tvcoef.selection.identification import automatic_method
+from tvcoef.selection.jumps import find_jumps
 from tvcoef.selection.kernel import KernelChoice
 from tvcoef.selection.penalized import PenalizedChoice, Wishes
 from tvcoef.selection.smoothness import MOST_COSINES
@@ -35,7 +37,7 @@ from tvcoef.smoothing.observations import Observations
 _WIDEST_EXPECTED = 2.0
 _OWN_OPTIONS = {
     "kernel": ("bandwidth", "kernel", "method", "cov_type", "cov_kwds"),
-    "penalized": ("df", "gls", "noise", "reweight"),
+    "penalized": ("df", "gls", "noise", "reweight", "breaks"),
 }
 
 
@@ -54,6 +56,7 @@ class Options:
     noise: str | None = None
     reweight: bool = False
     alpha: str | None = None
+    breaks: Any = None
 
     def __post_init__(self) -> None:
         """Check what does not depend on the data."""
@@ -75,9 +78,13 @@ class Options:
 
     def wishes(self, sample: Sample, pooled: Mask | None = None) -> Wishes:
         """Give the options of a penalised fit, for a sample's columns."""
-        return Wishes(
-            given_df(sample, self.df), bool(self.gls), self.reweight, self.noise, pooled
-        )
+        jumps = known_jumps(sample, self.breaks if isinstance(self.breaks, dict) else {})
+        df = given_df(sample, self.df)
+        return Wishes(df, bool(self.gls), self.reweight, self.noise, pooled, jumps=jumps)
+
+    def read(self, sample: Sample) -> "Options":
+        """Put any dates in the terms of a sample."""
+        return replace(self, breaks=read_breaks(sample, self.breaks))
 
     def plain(self) -> dict[str, Any]:
         """Give the smoother's own options as plain values, with which to fit other rows."""
@@ -116,7 +123,10 @@ class Estimator:
         if options.smoother == "kernel":
             return _kernel_fit(sample, data, options)
         with explaining(sample):
-            choice = PenalizedChoice.choose(data, options.wishes(sample, self.pooled))
+            wishes = options.wishes(sample, self.pooled)
+            choice = PenalizedChoice.choose(data, wishes)
+            if options.breaks == "auto" and (jumps := find_jumps(data, choice)):
+                choice = PenalizedChoice.choose(data, wishes._replace(jumps=jumps))
             return Analysis.of(data, choice, choice.regression(data))
 
     def after(self, analysis: Analysis) -> "Estimator":
@@ -210,14 +220,6 @@ def given_bandwidth(sample: Sample, layout: Layout, bandwidth: Any) -> float | N
             f"The bandwidth must be positive and finite, not {bandwidth!r}. "
             f"{smallest_in_words(sample, layout)}"
         )
-    if share > _WIDEST_EXPECTED:
-        warn(
-            BandwidthWarning(
-                f"The bandwidth is {share:g} times the whole span, so the paths are "
-                "straight lines. It is a share of the span, not a count of rows: 0.1 "
-                f"means {sample.span.reach(0.1)}."
-            )
-        )
     return share
 
 
@@ -229,6 +231,14 @@ def share_of(sample: Sample, name: str, value: Any, words: tuple[str, ...] = ())
         raise TVCoefError(
             f"{name} must be {choices}a share of the span such as 0.2, or a duration "
             f"such as '90D', '18M' or '5Y', not {value!r}."
+        )
+    if _WIDEST_EXPECTED < share < np.inf:
+        warn(
+            BandwidthWarning(
+                f"The {name} is {share:g} times the whole span, so its window is all but flat. "
+                "It is a share of the span, not a count of rows: 0.1 "
+                f"means {sample.span.reach(0.1)}."
+            )
         )
     return share
 

@@ -10,7 +10,7 @@ from tvcoef._options import listing, one_of
 from tvcoef._typing import Array
 from tvcoef.data.observing import observations
 from tvcoef.data.sample import Sample, offset_of, weights_of
-from tvcoef.data.time.timeline import where
+from tvcoef.data.time.timeline import where, written
 from tvcoef.dependence.counting import Lattice
 from tvcoef.dependence.families import Law, Poisson, law_of
 from tvcoef.exceptions import DataError, IdentificationError, TVCoefError
@@ -20,10 +20,11 @@ from tvcoef.results.explaining import explaining
 from tvcoef.selection.choice import Choice
 from tvcoef.selection.dispersion import fit_with_alpha
 from tvcoef.selection.penalized import PenalizedChoice
-from tvcoef.selection.separation import SeparationError, unbounded
+from tvcoef.selection.separation import SeparationError, separating, unbounded
 from tvcoef.selection.tuning import tuned_fit
 from tvcoef.selection.working import NoStartError, Problem, Solution, Working
 from tvcoef.smoothing.observations import Observations
+from tvcoef.smoothing.penalized.jumps import Jumps
 
 _FAR_WORSE = 10
 #: With more dispersion than this, and as wide a range of log means, Poisson weights suit ill.
@@ -80,7 +81,13 @@ class FamilyEstimator(Estimator):
             raise TVCoefError("A GLM takes its weights from its family. Drop reweight=.")
         if options.alpha is not None:
             self._check_alpha(options.alpha)
+        if options.breaks == "auto":
+            raise TVCoefError(
+                "breaks='auto' is for least squares. Give a GLM its dates, as in "
+                "breaks=['2020-03']; tvols on a transform of the response can suggest them."
+            )
         problem, wishes = self._started(sample), options.wishes(sample)
+        _refuse_empty_regime(sample, problem, wishes.jumps)
         with explaining(sample):
             if options.alpha:
                 return _analysis(*fit_with_alpha(problem, wishes))
@@ -159,6 +166,20 @@ class FamilyEstimator(Estimator):
             Lattice.of(sample.y, ones * weights_of(extras)) if self.law.counts else Lattice(0)
         )
         return Problem(data, self.law, offset, weights, lattice)
+
+
+def _refuse_empty_regime(sample: Sample, problem: Problem, jumps: Jumps) -> None:
+    """Refuse a jump that would grow without end."""
+    x, sides = problem.data.x, problem.law.sides(sample.y)
+    if not (jumps and sides.any()):
+        return
+    columns = separating(np.vstack([x, jumps.regressors(x[sample.varying])]), sides)[0]
+    if (endless := columns[len(x) :]).any():
+        when = listing(written(sample.span.times[np.unique(jumps.rows[endless])]))
+        raise IdentificationError(
+            f"The jump at {when} has no finite size: on one side of it there are no events, or "
+            "the regressors separate them perfectly. Drop that break, or fit the other rows."
+        )
 
 
 def _analysis(problem: Problem, choice: PenalizedChoice, solution: Solution) -> Analysis:

@@ -132,6 +132,7 @@ class TVGLM(SeriesModel):
         gls: bool = False,
         noise: str | None = None,
         alpha: str | None = None,
+        breaks: Any = None,
     ) -> TVGLMResultsWrapper:
         """Estimate the paths and the constants by penalised quasi-likelihood.
 
@@ -148,12 +149,16 @@ class TVGLM(SeriesModel):
         alpha : {"estimate"}, optional
             Estimate the alpha of a negative binomial; the results' `family` then has it. By
             default the family's own is used, which statsmodels sets to 1 if none is given.
+        breaks : list or dict, optional
+            The dates at which paths jump, as for `TVOLS.fit`. They cannot be searched for.
 
         Returns
         -------
         TVGLMResults
         """
-        return self._fit(Options(smoother, df=df, gls=gls, noise=noise, alpha=alpha))
+        return self._fit(
+            Options(smoother, df=df, gls=gls, noise=noise, alpha=alpha, breaks=breaks)
+        )
 
     def _attach(self, sample: Sample) -> None:
         self._estimator.check(sample)

@@ -94,6 +94,7 @@ def fit_by(
     var_weights: Any = None,
     noise: str | None = None,
     reweight: bool = False,
+    breaks: Any = None,
 ) -> GroupResults:
     """Fit and test the same model in each group of a stacked panel.
 
@@ -112,7 +113,7 @@ def fit_by(
     n_jobs : int, optional
         The number of joblib workers; -1 for all cores. Any joblib backend can
         be used, such as Dask's.
-    bandwidth, kernel, method, cov_type, cov_kwds, smoother, df, gls, noise, reweight
+    bandwidth, kernel, method, cov_type, cov_kwds, smoother, df, gls, noise, reweight, breaks
         As for `TVOLS.fit`. Each group's smoothness is chosen from its own data.
     draws, statistic
         As for `TVOLSResults.test_constancy`.
@@ -136,7 +137,17 @@ def fit_by(
 
     smoother = smoother or ("kernel" if family is None else "penalized")
     options = Options(
-        smoother, bandwidth, kernel, method, cov_type, cov_kwds, df, gls, noise, reweight
+        smoother,
+        bandwidth,
+        kernel,
+        method,
+        cov_type,
+        cov_kwds,
+        df,
+        gls,
+        noise,
+        reweight,
+        breaks=breaks,
     )
     estimator = None if family is None else FamilyEstimator(family)
     if estimator is None and any(v is not None for v in (offset, exposure, var_weights)):

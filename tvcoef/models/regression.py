@@ -7,6 +7,7 @@ from tvcoef._options import checked
 from tvcoef.data.arrays import regression_sample
 from tvcoef.inference.options import Testing
 from tvcoef.models.base import SeriesModel, formula_sample
+from tvcoef.models.breaks import Breaks
 from tvcoef.models.estimation import Options
 from tvcoef.models.selection import (
     Selector,
@@ -134,6 +135,7 @@ class TVOLS(SeriesModel):
         gls: bool = False,
         noise: str | None = None,
         reweight: bool = False,
+        breaks: Any = None,
     ) -> TVOLSResultsWrapper:
         """Estimate the paths and the constants. Inference waits until it is used.
 
@@ -170,6 +172,10 @@ class TVOLS(SeriesModel):
         reweight : bool
             For ``"penalized"``: weigh rows by their local precision, and hold extreme ones
             back. More precise, but it estimates the effect in calm times.
+        breaks : list, dict or "auto", optional
+            For ``"penalized"``: the first dates of new regimes, at which every varying path
+            may jump; or such dates by term, as in ``{"x": ["2008-09"]}``. ``"auto"`` searches
+            for them. A path's `df` does not count its jumps.
 
         Returns
         -------
@@ -188,8 +194,47 @@ class TVOLS(SeriesModel):
                 gls,
                 noise,
                 reweight,
+                breaks=breaks,
             )
         )
+
+    @checked
+    def find_breaks(
+        self,
+        count: int | None = None,
+        *,
+        terms: Any = None,
+        max_breaks: int = 5,
+        min_size: "float | str | timedelta" = 0.15,
+    ) -> Breaks:
+        """Date the steps in some coefficients by least squares (Bai and Perron 1998).
+
+        Parameters
+        ----------
+        count : int, optional
+            The number of breaks. By default the fewest that tests at 5% do not reject. They
+            allow for autocorrelation, changing variance and a lagged response.
+        terms : str or list of str, optional
+            The terms that break, all at the same dates. By default the varying ones, or
+            all if none varies. The others are constant.
+        max_breaks : int
+            The most breaks to consider.
+        min_size : float, int, str or timedelta
+            The shortest regime: a share of the rows, a number of them, or a duration.
+
+        Returns
+        -------
+        Breaks
+            The dates with their intervals, and the estimates in each regime.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import nile
+        >>> model = tvcoef.tvols("volume ~ tv(1)", nile.load_pandas().data, time="year")
+        >>> model.find_breaks().dates["date"].tolist()
+        [1899.0]
+        """
+        return Breaks.find(self, count, terms, max_breaks, min_size)
 
     @checked
     def select_variables(

@@ -1,6 +1,7 @@
 """Plots. matplotlib is optional, and is imported on first use."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,10 +67,14 @@ class Canvas(NamedTuple):
 
 
 class TimeAxis(NamedTuple):
-    """The times of some curves, and the rows after which a gap breaks them."""
+    """The times of some curves, and the rows after which a gap breaks them.
+
+    Each of the `jumps` is a row, and the first and last of its interval.
+    """
 
     times: pd.Index
     gaps: Indices
+    jumps: Sequence[Sequence[int]] = ()
 
     @property
     def places(self) -> Any:
@@ -87,15 +92,19 @@ class TimeAxis(NamedTuple):
         """Give the places and the heights of thinned curves, with NaN in each gap."""
         count, gaps = len(self.times), self.gaps
         thinned = np.arange(0, count, max(count // _POINTS, 1))
-        rows = np.unique(np.concatenate([thinned, gaps, gaps + 1, [count - 1]]))
+        sides = [row - k for row, _, _ in self.jumps for k in (0, 1)]
+        rows = np.unique(np.concatenate([thinned, gaps, gaps + 1, [*sides, count - 1]]))
         breaks = np.searchsorted(rows, gaps + 1)
         heights = [np.insert(np.asarray(own)[rows], breaks, np.nan) for own in values]
         return [self.places[np.insert(rows, breaks, rows[breaks])], *heights]
 
     def label(self, ax: Any) -> None:
-        """Give the horizontal axis its name or its dates."""
+        """Give the horizontal axis its name or its dates, and mark the jumps."""
         from matplotlib import dates
 
+        for place, lower, upper in (self.places[list(own)] for own in self.jumps):
+            ax.axvline(place, color=_GREY, linestyle=":", linewidth=1)
+            ax.axvspan(lower, upper, color=_GREY, alpha=0.12, linewidth=0)
         times = self.times
         ax.margins(x=0)
         if times.dtype.kind in "ifm":
@@ -198,6 +207,24 @@ def plot_sides(
         ax.plot(
             *own_axis.curves(one[name]), color=_ACCENT, label="one-sided: known at the time"
         )
+        set_title(ax, name)
+        axis.label(ax)
+    return canvas.with_legend(fig, axes)
+
+
+def plot_steps(
+    axis: TimeAxis, panels: dict[str, Array], points: Array | None, canvas: Canvas
+) -> Any:
+    """Draw each (smooth path, steps, lower, upper) by its name, over any observed `points`."""
+    fig, axes = canvas.grid(len(panels))
+    for ax, (name, (smooth, steps, *ends)) in zip(axes, panels.items(), strict=True):
+        if points is not None:
+            style = {"color": "0.6", "markersize": 3, "rasterized": len(points) > _POINTS}
+            ax.plot(axis.places, points, ".", label="data", **style)
+        ax.plot(*axis.curves(smooth), color=_MAIN, label="smooth path")
+        ax.plot(*axis.curves(steps), color=_ACCENT, label="steps")
+        style = {"color": _ACCENT, "alpha": 0.15, "linewidth": 0}
+        ax.fill_between(*axis.curves(*ends), label="95% interval", **style)
         set_title(ax, name)
         axis.label(ax)
     return canvas.with_legend(fig, axes)

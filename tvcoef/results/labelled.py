@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from tvcoef._options import checked, listing
-from tvcoef._typing import Array
+from tvcoef._typing import Array, Indices
 from tvcoef.data.naming import columns_of
 from tvcoef.data.observing import observations
 from tvcoef.data.sample import Sample
@@ -53,6 +53,11 @@ class Labelled:
             return explaining(self.sample)
         layout = choice.layout(observations(self.sample))
         return explaining(self.sample, layout, choice.bandwidth, way_out)
+
+    @property
+    def jump_rows(self) -> Indices:
+        """The rows at which any path jumps."""
+        return np.unique(self.analysis.choice.jumps.rows)
 
     def by_time(self, values: Array) -> pd.DataFrame:
         """Label (p, n) values."""

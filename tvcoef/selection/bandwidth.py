@@ -19,7 +19,6 @@ from tvcoef.selection.identification import (
     roomy_bandwidth,
 )
 from tvcoef.selection.penalized import PenalizedChoice
-from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.kernel.local import SHRINK
 from tvcoef.smoothing.kernel.regression import Layout
 from tvcoef.smoothing.observations import Observations
@@ -109,7 +108,7 @@ class GCV:
         if self._regenerated is None:
             return None
         x, errors = self._regenerated
-        grid = Grid.coarse(regression.times, regression.bandwidth)
+        grid = regression.grid
         fitted = errors - regression.refit(x, errors, grid)[1]
         return float((fitted * errors).sum() / len(errors) / np.mean(errors**2))
 

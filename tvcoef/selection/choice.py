@@ -8,6 +8,7 @@ import numpy as np
 from tvcoef._typing import Array, Mask
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.partial import PartialRegression
+from tvcoef.smoothing.penalized.jumps import Jumps
 
 
 class Choice(ABC):
@@ -38,6 +39,11 @@ class Choice(ABC):
     @abstractmethod
     def rescaled(self, factor: float) -> "Choice":
         """Smooth over `factor` times as long a time."""
+
+    @property
+    def jumps(self) -> Jumps:
+        """Where the paths jump."""
+        return Jumps()
 
     @property
     def row_scale(self) -> Array | float:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri
+from scipy.special import softmax
 
 from tvcoef._typing import Array, Indices, Mask
 from tvcoef.smoothing.observations import KnownNoise
@@ -118,6 +119,29 @@ class Likelihood:
                 break
             point = tried
         return point
+
+    def mean_taus(self, point: Point) -> Array:
+        """Give the root of each tau's posterior mean square, over its value at the peak."""
+        vector, ratios = point.at.vector, np.ones(len(point.at.log_tau))
+        for j in np.flatnonzero((self.bounds[0] < self.bounds[1])[: len(ratios)]):
+            shifts = np.linspace(-3, 3, 13) * min(np.sqrt(2 / abs(point.hessian[j, j])), 1)
+            values = np.array(
+                [self(vector + s * (np.arange(len(vector)) == j)).value for s in shifts]
+            )
+            ratios[j] = np.sqrt(softmax(-values / 2) @ np.exp(2 * shifts))
+        return ratios
+
+    def log_volume(self, point: Point) -> float:
+        """Give what integrating over the smoothness adds to the log likelihood at its peak.
+
+        That is Laplace's approximation, with the belief about each tau cut off at one.
+        """
+        (mean, precision, pull), vector = self.belief, point.at.vector
+        free = np.append((self.bounds[0] < self.bounds[1])[:-1], False)
+        away, root = (vector - mean) * free, self.root(point, free)[free]
+        scales = -pull[free & (pull < 0)] / 2 * np.sqrt(2 * np.pi)
+        prior = np.log(scales).sum() - (away @ precision @ away + pull @ away) / 2
+        return float(prior + np.linalg.slogdet(root)[1])
 
     @staticmethod
     def root(point: Point, free: Mask) -> Array:

@@ -15,6 +15,7 @@ from tvcoef.selection.choice import Choice
 from tvcoef.selection.noise import local_scale, with_echo, with_season
 from tvcoef.selection.smoothness import Smoothness, SmoothnessSearch
 from tvcoef.smoothing.observations import Observations
+from tvcoef.smoothing.penalized.jumps import Jumps
 from tvcoef.smoothing.penalized.regression import PenalizedRegression, Prior
 
 _NO_PRIOR = Prior(np.empty(0, dtype=np.intp), np.empty(0), np.empty(0), np.empty((0, 0)))
@@ -33,6 +34,7 @@ class Wishes(NamedTuple):
     noise: str | None = None
     pooled: Mask | None = None
     working: bool = False
+    jumps: Jumps = Jumps()
 
 
 @dataclass(frozen=True)
@@ -71,8 +73,9 @@ class PenalizedChoice(Choice):
         memory = lag_memory(data, pooled)
         correlated = wishes.noise == "correlated" if wishes.noise else not memory
         start = start or Smoothness.smooth(int(varying.sum()), len(data.y), memory)
+        prior = replace(_NO_PRIOR, jumps=wishes.jumps)
         choice = cls(
-            _NO_PRIOR, plain, start, plain, memory, varying, df, wishes.gls, pooled, correlated
+            prior, plain, start, plain, memory, varying, df, wishes.gls, pooled, correlated
         )
         if varying.any():
             is_open = bool(np.isnan(df[varying]).any())
@@ -90,12 +93,12 @@ class PenalizedChoice(Choice):
         """Find the likeliest peak, and from its residuals what the noise is like."""
         rescale = is_open and not working
         first = restrained(np.ones(len(data.y)), data, data.rest) if rescale else None
-        search = replace(self, searched=ErrorWeighting(first))._search(data)
+        search = replace(self, searched=ErrorWeighting(first)).search(data)
         peak = search.explore(self.smoothness)
         searched = ErrorWeighting(local_scale(data, peak.residuals) if rescale else None)
         if rescale and (peak.smoothness.sizes > self.smoothness.sizes).any():
             # Cosines that only followed a burst of variance do not pay under these weights.
-            peak = replace(self, searched=searched)._search(data).explore(self.smoothness)
+            peak = replace(self, searched=searched).search(data).explore(self.smoothness)
         found = peak.smoothness
         if search.correlated:
             searched = with_season(searched, data, peak.residuals)
@@ -126,7 +129,8 @@ class PenalizedChoice(Choice):
         was_centred = data.intercept in np.flatnonzero(self.varying[kept])
         is_centred = data.intercept is not None and varying[data.intercept]
         if varying.any() and ((known < 0).any() or was_centred != is_centred):
-            found = other._search(data).explore(other.smoothness).smoothness
+            other = replace(other, prior=replace(_NO_PRIOR, jumps=self.jumps.of_columns(known)))
+            found = other.search(data).explore(other.smoothness).smoothness
             return replace(other, smoothness=found)._settled(data).regression(data)
         return replace(other, prior=self.prior.of_columns(known)).regression(data)
 
@@ -134,6 +138,11 @@ class PenalizedChoice(Choice):
         """Keep the other paths' prior, which was that of centred columns all along."""
         prior = self.prior.of_columns(np.flatnonzero(data.varying[self.varying]))
         return PenalizedRegression(data, prior, self.weighting)
+
+    @property
+    def jumps(self) -> Jumps:
+        """Where the paths jump."""
+        return self.prior.jumps
 
     @property
     def row_scale(self) -> Array | float:
@@ -148,12 +157,20 @@ class PenalizedChoice(Choice):
         """Raise the penalty, which grows with the fourth power of the frequency."""
         return replace(self, prior=replace(self.prior, penalty=self.prior.penalty * factor**4))
 
-    def _search(self, data: Observations) -> SmoothnessSearch:
+    def search(self, data: Observations, jumps: Jumps | None = None) -> SmoothnessSearch:
+        """Set up the search for the smoothness, beside its own jumps or others."""
         held, pooled = ~np.isnan(self.df[data.varying]), self.pooled[data.varying]
-        return SmoothnessSearch(data, self.searched, self.correlated, held, pooled)
+        return SmoothnessSearch(
+            data,
+            self.searched,
+            self.correlated,
+            held,
+            pooled,
+            self.jumps if jumps is None else jumps,
+        )
 
     def _settled(self, data: Observations) -> "PenalizedChoice":
-        found, prior = self._search(data).settle(self.smoothness, self.weighting)
+        found, prior = self.search(data).settle(self.smoothness, self.weighting)
         return replace(self, smoothness=found, prior=prior).matched(data)
 
     def _whitened(self, data: Observations) -> "PenalizedChoice":
@@ -185,10 +202,16 @@ class PenalizedChoice(Choice):
             return self
         for _ in range(100):
             regression, prior = choice.regression(data), choice.prior
-            excess = np.where(own.any(axis=1), regression.edf[data.varying] - df, 0)
+            smooth = regression.edf[data.varying] - np.bincount(
+                self.jumps.columns, None, len(df)
+            )
+            excess = np.where(own.any(axis=1), smooth - df, 0)
             if np.abs(excess).max() < 1e-10 * np.nanmax(df):
                 return choice
-            inverse, penalty = regression.smoother.inverse, prior.penalty
+            inverse, penalty = (
+                regression.smoother.inverse[: len(owner), : len(owner)],
+                prior.penalty,
+            )
             falls = np.diag(inverse.diagonal() * penalty) - inverse**2 * np.outer(
                 penalty, penalty
             )

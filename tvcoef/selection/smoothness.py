@@ -14,6 +14,7 @@ from tvcoef.dependence.weighting import ErrorWeighting
 from tvcoef.selection.likelihood import Belief, Likelihood, Parameters, Point, log_variances
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.penalized.cosines import Cosines, phases
+from tvcoef.smoothing.penalized.jumps import Jumps
 from tvcoef.smoothing.penalized.regression import Prior, standardiser
 from tvcoef.smoothing.rank import whitener
 
@@ -93,9 +94,9 @@ class SmoothnessSearch:
         correlated: bool,
         held: Mask | None = None,
         pooled: Mask | None = None,
+        jumps: Jumps | None = None,
     ) -> None:
-        self.data, self.weighting = data, weighting
-
+        self.data, self.weighting, self.jumps = data, weighting, jumps or Jumps()
         self.count, self.nobs = int(data.varying.sum()), len(data.y)
         nothing = np.zeros(self.count, dtype=bool)
         self.held = nothing if held is None else held
@@ -106,7 +107,7 @@ class SmoothnessSearch:
         self.unit = float(np.sqrt(rest @ rest / self.nobs)) + 1e-300
         self.known = data.known_noise(varying, correlated)
         self.correlated = self.known.correlated
-        fixed = data.x[~data.varying]
+        fixed = np.vstack([data.x[~data.varying], self.jumps.regressors(data.x[data.varying])])
         if len(fixed):
             both = np.vstack([varying, fixed])
             fixed = whitener(both)[self.count :] @ both
@@ -204,13 +205,15 @@ class SmoothnessSearch:
         (penalty, deviation), doubt = np.zeros((2, size)), np.zeros((size, root.shape[1]))
         penalty[moving] = np.exp(-log_variance) * self._noise(point.at.rho, fitted)[owner]
         deviation[moving] = self.unit * np.sqrt(point.variance * np.exp(log_variance))
+        if self.jumps:
+            # A jump soaks up a drift, and with it the evidence that the path is rough.
+            deviation[moving] *= likelihood.mean_taus(point)[owner]
         doubt[moving] = self.unit * point.coefficients[moving, None] * jacobian @ root
         if self.known.ratios is not None:
             sizes = np.repeat(self.known.ratios**0.5, start.sizes + 1)
             deviation, doubt = deviation * sizes, doubt * sizes[:, None]
-        return replace(start, parameters=point.at), Prior(
-            start.sizes, penalty, deviation, doubt
-        )
+        prior = Prior(start.sizes, penalty, deviation, doubt, self.jumps)
+        return replace(start, parameters=point.at), prior
 
     def _noise(self, rho: float, fitted: ErrorWeighting) -> Array:
         """Give each column's long-run noise in a fit that does not whiten as we do.

@@ -31,12 +31,13 @@ class Grid:
         return cls._on(np.arange(len(times)), times, bandwidth)
 
     @classmethod
-    def coarse(cls, times: Array, bandwidth: float) -> "Grid":
-        """Take a fixed number of observations a bandwidth, and both ends of gaps."""
+    def coarse(cls, times: Array, bandwidth: float, jumps: Indices | None = None) -> "Grid":
+        """Take a fixed number of observations a bandwidth, and both sides of gaps and jumps."""
         step = min(bandwidth, 0.5) / NODES_PER_BANDWIDTH
         starts = run_edges((times - times[0]) // step)[:-1]
         before_gaps = np.flatnonzero(np.diff(times) > step)
         rows = np.unique(np.concatenate([starts, before_gaps, [len(times) - 1]]))
+        rows = rows if jumps is None else np.union1d(rows, [jumps - 1, jumps])
         return cls._on(rows, times, bandwidth)
 
     def thinned(self, times: Array, count: int) -> "Grid":

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvcoef._typing import Array, Mask
+from tvcoef._typing import Array, Indices, Mask
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.kernels import Kernel
 from tvcoef.smoothing.rank import UnidentifiedError, collinear, triangle
@@ -57,6 +57,16 @@ class PartialRegression(ABC):
     @abstractmethod
     def smoother(self) -> Smoother:
         """The smoother of the varying columns."""
+
+    @property
+    def jump_rows(self) -> Indices:
+        """The rows at which any path jumps."""
+        return np.empty(0, dtype=np.intp)
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The times between which the paths are as good as straight."""
+        return Grid.coarse(self.times, self.bandwidth, self.jump_rows)
 
     @property
     def size(self) -> int:
@@ -111,15 +121,18 @@ class PartialRegression(ABC):
         weights = np.empty(self.x.shape)
         weights[~self.varying] = self.constant_weights
         if self.varying.any():
-            direct = self.smoother.average_weights()
-            weights[self.varying] = direct - direct @ self.fixed.T @ self.constant_weights
+            weights[self.varying] = self.beside_constants(self.smoother.average_weights())
         return weights
+
+    def beside_constants(self, weights: Array) -> Array:
+        """Turn (k, n) weights on what the constants leave into weights on y."""
+        return weights - weights @ self.fixed.T @ self.constant_weights
 
     def residuals_transposed(self, values: Array) -> Array:
         """Give the weights that turn y into sums of its residuals against (k, n) values."""
         if self.varying.any():
             values = values - self.smoother.smooth_transposed(values)
-        return values - values @ self.fixed.T @ self.constant_weights
+        return self.beside_constants(values)
 
     def leakage(self, weights: Array, averages: bool = False) -> Array:
         """Give the loadings of (k, n) weighted sums of the paths' movement on normals.

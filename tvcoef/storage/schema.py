@@ -29,6 +29,7 @@ from tvcoef.selection.kernel import KernelChoice
 from tvcoef.selection.likelihood import Parameters
 from tvcoef.selection.penalized import PenalizedChoice
 from tvcoef.selection.smoothness import Smoothness
+from tvcoef.smoothing.penalized.jumps import Jumps
 from tvcoef.smoothing.penalized.regression import Prior
 
 
@@ -76,7 +77,8 @@ RECORDS = {
     "kernel": _record(KernelChoice, "bandwidth chosen_by search kernel method cov_type tuning"),
     "autoregression": _record(Autoregression, "times shapes coefficients"),
     "weighting": _record(ErrorWeighting, "scale dynamics first echo"),
-    "prior": _record(Prior, "sizes penalty deviation doubt"),
+    "prior": _record(Prior, "sizes penalty deviation doubt jumps"),
+    "jumps": _record(Jumps, "rows columns loadings intervals"),
     "smoothness": _record(Smoothness, "sizes parameters"),
     "parameters": _record(Parameters, "log_tau log_knee rho"),
     "penalized": _record(
@@ -92,7 +94,7 @@ TAGS = {record.kind: tag for tag, record in RECORDS.items()}
 
 #: The saved key of each value that an analysis keeps.
 KEPT = _record(
-    None, "goodness gcv covariance tables persistence uncertainty edf bias cautions"
+    None, "goodness gcv covariance tables persistence uncertainty edf bias cautions jump_sizes"
 ).attributes
 SYSTEM_KEPT = _record(
     None, "sigma sigma_bandwidth last_draws tests window integrated tied"

@@ -88,6 +88,27 @@ class Span:
         first, step, length = self._extent
         return (positions - first + step) / length
 
+    def within(self, times: Any, name: str) -> tuple[Array, pd.Index]:
+        """Read times that must lie within the sample, and rescale them."""
+        timeline = self.timeline
+        given = pd.Series([times] if np.ndim(times) == 0 else times)
+        read = timeline.read(given, name) if len(given) else timeline.times[:0]
+        t = self.rescale(timeline.locate(read))
+        if (
+            len(given) and t.min() < self.t[0]
+        ):  # Lags may have taken the first rows of a period.
+            last = self.rescale(timeline.locate(timeline.read(given, name, last=True)))
+            is_begun = (t < self.t[0]) & (last >= self.t[0])
+            t, read = np.where(is_begun, self.t[0], t), read.where(~is_begun, self.times[0])
+        outside = (t < self.t[0] - 1e-12) | (t > self.t[-1] + 1e-12)
+        if outside.any():
+            raise TimeError(
+                f"{written(read[outside])[0]} lies outside the sample, which runs from "
+                f"{' to '.join(self.ends)}. Give {name} times in those terms. Only predict() "
+                "and forecast() reach beyond it."
+            )
+        return t, read
+
     def share(self, duration: Any, name: str = "The bandwidth") -> float | None:
         """Turn a duration into a share of the span; None if it is no duration."""
         clock, length = self.timeline.clock, self._extent[2]

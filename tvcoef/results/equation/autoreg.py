@@ -141,7 +141,8 @@ class TVAutoRegResults(TVOLSResults):
         columns, t = self._sample.own_lags, self._sample.span.t
         order = max(columns, default=0)
         is_large = self.nobs * order**2 > _ROOT_WORK
-        grid = (Grid.coarse if is_large else Grid.full)(t, self._analysis.bandwidth)
+        width, jumps = self._analysis.bandwidth, self._analysis.choice.jumps.rows
+        grid = Grid.coarse(t, width, jumps) if is_large else Grid.full(t, width)
         lags = np.zeros((len(grid.rows), order))
         for lag, column in columns.items():
             lags[:, lag - 1] = self._analysis.fit.paths[column, grid.rows]
@@ -164,5 +165,6 @@ def stability(roots: pd.Series) -> str:
     return (
         f"The largest local root reaches 1 in {where(roots.index[roots >= 1])}, "
         f"and is up to {roots.max():.3f}. The series is not locally stationary "
-        "there, so tests and forecasts are unreliable. Try differencing it."
+        "there, so tests and forecasts are unreliable. Difference it if it trends; if not, "
+        "use fewer lags, or let fewer of them vary."
     )

@@ -19,7 +19,7 @@ from tvcoef.reporting.tables import Summary
 from tvcoef.results.equation.summary import summarise
 from tvcoef.results.forecasts import predicting
 from tvcoef.results.labelled import Labelled, method
-from tvcoef.results.paths import bands, curves, plotting
+from tvcoef.results.paths import bands, curves, jumps, plotting
 from tvcoef.results.testing import covariances, power, questions
 from tvcoef.results.testing.sensitivity import Sensitivity, side_by_side
 from tvcoef.selection.vic import default_penalty
@@ -130,6 +130,15 @@ class EquationResults(LikelihoodModelResults):
     def slopes(self) -> pd.DataFrame:
         """The derivatives of the paths in rescaled time, which runs from 0 to 1."""
         return self._labelled.by_time(self._analysis.fit.slopes)
+
+    @property
+    def breaks(self) -> pd.DataFrame:
+        """The jumps of ``fit(breaks=...)``: a row for each jump and `column`.
+
+        `date` is the first of the new regime. If it was searched for, `lower` and `upper` are
+        its 95% interval. `size`, `std_err` and `pvalue` take the date as known.
+        """
+        return jumps.breaks(self._labelled)
 
     @property
     def fittedvalues(self) -> Array | None:

@@ -38,6 +38,15 @@ def find_notes(
             "GCV chose the smallest bandwidth, at the edge of its range. The paths may be "
             "following breaks, seasons or persistent errors: see plot_diagnostics()."
         )
+    if (jumps := choice.jumps).intervals is not None:
+        turning = np.count_nonzero(jumps.loadings, axis=1) > 1
+        yield (
+            "The jumps were found in these data, so their p-values are too small. The paths' "
+            "bands allow for a jump anywhere in its interval, but not for one that was missed; "
+            "standard errors and curves do not allow for the search."
+            + " A slope turns about its regressor's mean, so the intercept shifts with it."
+            * bool(turning.any())
+        )
     if analysis.looks_integrated:
         yield (
             "The errors may be near a unit root: with what the fit has absorbed, their "

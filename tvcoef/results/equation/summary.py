@@ -15,6 +15,7 @@ from tvcoef.reporting.regression import coefficient_tables
 from tvcoef.reporting.tables import Facts, Summary
 from tvcoef.results.equation.notes import find_notes, marked
 from tvcoef.results.labelled import Labelled
+from tvcoef.results.paths.jumps import breaks_table
 from tvcoef.results.testing.questions import constancy
 from tvcoef.selection.kernel import KernelChoice
 from tvcoef.selection.penalized import PenalizedChoice
@@ -51,6 +52,7 @@ def summarise(
     long += [*_smoothness(fit), *_methods(fit, testing, names)]
     short = [own_facts.pop(label, (label, value)) for label, value in short]
     tables = coefficient_tables(pd.DataFrame(columns, names), tests, alpha)
+    tables += breaks_table(fit, names)
     notes = [*own_notes, *find_notes(fit, tests["pvalue"], alpha, names)]
     title = title or "Time-Varying Regression Results"
     return Summary(title, [Facts(short, [*long, *own_facts.values()]), *tables], notes)
@@ -98,6 +100,8 @@ def _smoothness(fit: Labelled) -> Iterator[Fact]:
         )
         if parts:
             yield "Smoothness", "; else ".join(parts)
+        if fit.analysis.fit.options.get("breaks") == "auto":
+            yield "Breaks", f"searched for; {len(fit.jump_rows) or 'none'} found"
         if choice.weighting.scale is not None:
             yield "Weights", "by the local variance" + ", and whitened (GLS)" * choice.gls
 

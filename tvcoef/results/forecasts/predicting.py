@@ -9,12 +9,10 @@ import pandas as pd
 
 from tvcoef._limits import HORIZON, STEPS
 from tvcoef._options import one_of, whole_number
-from tvcoef._typing import Array
 from tvcoef.data.appending import appended
 from tvcoef.data.newdata import NewRows
 from tvcoef.data.sample import Sample
 from tvcoef.data.time.dates import looks_like_date
-from tvcoef.data.time.timeline import written
 from tvcoef.exceptions import TimeError, TVCoefError
 from tvcoef.results.forecasts.forecaster import Projection
 from tvcoef.results.forecasts.predictions import Prediction
@@ -183,28 +181,8 @@ def paths_at(fit: Labelled, times: Any) -> pd.DataFrame:
     DataFrame
         A row for each time.
     """
-    t, read = times_within(fit, times, "paths_at()")
+    t, read = fit.sample.span.within(times, "paths_at()")
     return pd.DataFrame(fit.coefficients(t, read).T, read, fit.sample.names)
-
-
-def times_within(fit: Labelled, times: Any, name: str) -> tuple[Array, pd.Index]:
-    """Read times that must lie within the sample, and rescale them."""
-    span, timeline = fit.sample.span, fit.sample.source.timeline
-    given = pd.Series([times] if np.ndim(times) == 0 else times)
-    read = timeline.read(given, name) if len(given) else timeline.times[:0]
-    t = span.rescale(timeline.locate(read))
-    if len(given) and t.min() < span.t[0]:  # Lags may have taken the first rows of a period.
-        last = span.rescale(timeline.locate(timeline.read(given, name, last=True)))
-        is_begun = (t < span.t[0]) & (last >= span.t[0])
-        t, read = np.where(is_begun, span.t[0], t), read.where(~is_begun, span.times[0])
-    outside = (t < span.t[0] - 1e-12) | (t > span.t[-1] + 1e-12)
-    if outside.any():
-        raise TimeError(
-            f"{written(read[outside])[0]} lies outside the sample, which runs from "
-            f"{' to '.join(span.ends)}. Give times in those terms; after the sample, "
-            "use predict() or forecast()."
-        )
-    return t, read
 
 
 def append(

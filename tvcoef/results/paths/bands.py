@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tvcoef._options import one_of, probability
-from tvcoef._typing import Seed
+from tvcoef._typing import Array, Seed
 from tvcoef.exceptions import TVCoefError
 from tvcoef.inference.options import checked_draws
 from tvcoef.results.labelled import Labelled
@@ -71,9 +71,22 @@ def bands(
                 values[j, 1:] = ceiling.edges(
                     np.eye(len(varying))[j], values[j, 0], values[j, 1:]
                 )
+        values[varying, 1:] += _either_side(fit)
     columns = pd.MultiIndex.from_product([sample.names, ["estimate", "lower", "upper"]])
     table = values.reshape(-1, fit.sample.nobs).T
     return pd.DataFrame(table, sample.span.times, columns, copy=False)
+
+
+def _either_side(fit: Labelled) -> Array | float:
+    """Give the (varying, 2, n) further reach of bands, where a jump may not yet have come."""
+    jumps = fit.analysis.choice.jumps
+    if jumps.intervals is None:
+        return 0.0
+    rows = np.arange(fit.sample.nobs)
+    is_doubted = (rows >= jumps.intervals[:, :1]) & (rows < jumps.intervals[:, 1:])
+    other = is_doubted * (1 - 2 * jumps.passed(rows * 1.0)) * fit.analysis.jump_sizes[:1].T
+    moves = jumps.loadings.T[..., None] * other
+    return np.stack([np.minimum(moves, 0), np.maximum(moves, 0)], axis=1).sum(axis=2)
 
 
 def to_frame(

@@ -14,10 +14,9 @@ from tvcoef._typing import Array, Seed
 from tvcoef.data.naming import linear
 from tvcoef.data.time.timeline import where
 from tvcoef.exceptions import TVCoefError, TVCoefWarning
-from tvcoef.inference.curves import CurveDraws, Function, ratio_change
+from tvcoef.inference.curves import CurveDraws, Function, rates, ratio_change
 from tvcoef.inference.options import checked_draws
 from tvcoef.reporting.plots import Canvas, PathPanel, plot_paths
-from tvcoef.results.forecasts.predicting import times_within
 from tvcoef.results.labelled import Labelled
 from tvcoef.results.paths.bands import BAND_KINDS, WIDER, require_draws
 from tvcoef.results.paths.plotting import time_axis
@@ -56,7 +55,7 @@ class Curve:
         """The function of `paths`."""
         span, values = self._fit.sample.span, self._function(self._fit.analysis.fit.paths)
         for per in self._slopes:
-            values = per * np.gradient(values, span.t)
+            values = per * rates(values, span.t, self._fit.jump_rows)
         return pd.Series(values, span.times, name=self.name)
 
     @property
@@ -104,7 +103,7 @@ class Curve:
             edges = ceiling.edges(self._weights, drawn.centre, edges) if is_moving else edges
         is_open = np.isinf(edges).any(axis=0)
         for per in self._slopes:
-            drawn = drawn.differentiated(per)
+            drawn = drawn.differentiated(per, self._fit.jump_rows)
             edges = np.where(
                 is_open, [[-np.inf], [np.inf]], drawn.edges(alpha, is_simultaneous)
             )
@@ -140,7 +139,7 @@ class Curve:
         """
         require_draws(probability("alpha", alpha), checked_draws(draws, rng)[0])
         ends = np.concatenate(
-            [times_within(self._fit, time, "change()")[0] for time in (start, end)]
+            [self._fit.sample.span.within(time, "change()")[0] for time in (start, end)]
         )
         if self._log is not None and not self._slopes:
             logs = self._log._draws(draws, rng), self._log.path.to_numpy()
@@ -148,7 +147,7 @@ class Curve:
         drawn = self._draws(draws, rng)
         is_open = np.interp(ends, drawn.times, np.isinf(drawn.edges(alpha, False)[0])).any()
         for per in self._slopes:
-            drawn = drawn.differentiated(per)
+            drawn = drawn.differentiated(per, self._fit.jump_rows)
         estimate, half, pvalue = drawn.change(self.path.to_numpy(), ends, alpha)
         half, pvalue = (np.inf, np.nan) if is_open else (half, pvalue)
         if np.isnan(estimate):
@@ -162,7 +161,7 @@ class Curve:
 
     @checked
     def slope(self, per: Any = "1Y") -> "Curve":
-        """Give the rate of change, as a curve.
+        """Give the rate of change, as a curve. Jumps are left out of it.
 
         Parameters
         ----------

@@ -107,4 +107,7 @@ def time_axis(fit: Labelled) -> TimeAxis:
     span = fit.sample.span
     steps = np.diff(span.t)
     widest = np.maximum(fit.analysis.bandwidth / 2, 3 * np.median(steps))
-    return TimeAxis(span.times, np.flatnonzero(steps > widest))
+    jumps = fit.analysis.choice.jumps
+    ends = np.column_stack([jumps.rows] * 2) if jumps.intervals is None else jumps.intervals
+    marks = np.unique(np.column_stack([jumps.rows, ends]), axis=0).tolist()
+    return TimeAxis(span.times, np.flatnonzero(steps > widest), marks)

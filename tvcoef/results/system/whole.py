@@ -17,7 +17,6 @@ from tvcoef.inference.intervals import Intervals
 from tvcoef.inference.options import checked_draws
 from tvcoef.inference.responses import Implied
 from tvcoef.inference.system import System
-from tvcoef.results.forecasts.predicting import times_within
 from tvcoef.results.labelled import Labelled
 from tvcoef.results.paths.bands import require_draws
 
@@ -57,7 +56,7 @@ class Whole:
         times = [_as_day(time) for time in ([at] if np.ndim(at) == 0 else at)]
         if not times:
             raise TimeError("at holds no times. Give one or more, or None for all.")
-        t = np.array([times_within(self.first, time, "at")[0][0] for time in times])
+        t = np.array([self.first.sample.span.within(time, "at")[0][0] for time in times])
         rows = np.rint(np.interp(t, known, np.arange(len(known)))).astype(np.intp)
         span = self.first.sample.span
         is_lost = np.abs(t - known[rows]) > _NEAR * np.median(np.diff(known))

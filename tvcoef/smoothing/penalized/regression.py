@@ -1,7 +1,7 @@
 """The penalised smoother, and the fit that holds it beside constants."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,8 @@ from tvcoef.smoothing.kernels import KERNELS
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.partial import PartialRegression, Weighting
 from tvcoef.smoothing.penalized.cosines import Cosines, derived, levels, phases, waves
+from tvcoef.smoothing.penalized.jumps import Jumps
+from tvcoef.smoothing.rank import whitener
 from tvcoef.smoothing.running import slabs
 from tvcoef.smoothing.smoother import Batch, Paths, Smoother
 
@@ -26,26 +28,29 @@ class Prior:
     Each coefficient has a `penalty` and a prior `deviation`, both zero for a
     column's constant. The smoothness is itself estimated, which adds to the bias:
     `doubt` holds the loadings of that on standard normals (Kass and Steffey 1989).
+    Paths may also have `jumps`, of any size.
     """
 
     sizes: Indices
     penalty: Array
     deviation: Array
     doubt: Array
+    jumps: Jumps = field(default_factory=Jumps)
 
     def of_columns(self, columns: Indices) -> "Prior":
         """Keep some of the columns, in their order."""
         kept = np.isin(np.repeat(np.arange(len(self.sizes)), self.sizes + 1), columns)
-        return Prior(
-            self.sizes[columns], self.penalty[kept], self.deviation[kept], self.doubt[kept]
-        )
+        parts = self.penalty[kept], self.deviation[kept], self.doubt[kept]
+        return Prior(self.sizes[columns], *parts, self.jumps.of_columns(columns))
 
     def carried(self, before: Observations, after: Observations) -> "Prior":
         """Keep the belief about the paths themselves, when the rows get other weights."""
         ratios = standardiser(after).diagonal() / standardiser(before).diagonal()
         ratios = np.repeat(ratios, self.sizes + 1)
         penalty, deviation = self.penalty * ratios**2, self.deviation / ratios
-        return Prior(self.sizes, penalty, deviation, self.doubt / ratios[:, None])
+        return replace(
+            self, penalty=penalty, deviation=deviation, doubt=self.doubt / ratios[:, None]
+        )
 
 
 def standardiser(data: Observations) -> Array:
@@ -70,26 +75,39 @@ def equivalent_bandwidth(edf: Array) -> float:
 
 
 class Penalized(Smoother):
-    """Penalised weighted least squares on a constant and cosines for each column."""
+    """Penalised weighted least squares on a constant and cosines for each column.
+
+    The last coefficients are those of the jumps, which have no cosines and no penalty.
+    """
 
     def __init__(self, data: Observations, prior: Prior, weighting: Weighting) -> None:
-        self.x, self.times = data.x[data.varying], data.times
+        self.x, self.times, self.jumps = data.x[data.varying], data.times, prior.jumps
         self.prior, self.weighting, self.basis = prior, weighting, standardiser(data)
-        self.design = Cosines(self.basis @ self.x, phases(data.times), prior.sizes)
+        self.penalty = np.pad(prior.penalty, (0, len(self.jumps)))
+        self._mixing = whitener(self.jumps.regressors(self.x)) if self.jumps else np.eye(0)
+        sizes = np.pad(prior.sizes, (0, len(self.jumps)))
+        self.design = Cosines(self._columns(self.x), phases(data.times), sizes)
         self.whitened = self.design.filtered(weighting.whiten)
         self.z = weighting.whiten(self.whitened.x, transposed=True)
+
+    def _columns(self, x: Array) -> Array:
+        """Standardise a (p, ..., n) design, and add its steps."""
+        own = stacked.transform(self.basis, x)
+        if not self.jumps:
+            return own
+        return np.concatenate([own, stacked.transform(self._mixing, self.jumps.regressors(x))])
 
     @cached_property
     def inverse(self) -> Array:
         """The inverse of the penalised Gram matrix."""
-        penalised = self.whitened.gram + np.diag(self.prior.penalty)
+        penalised = self.whitened.gram + np.diag(self.penalty)
         return cho_solve(cho_factor(penalised, lower=True), np.eye(len(penalised)))
 
     @cached_property
     def edf(self) -> Array:
         """The share of each column in the trace of H."""
-        kept = 1 - self.inverse.diagonal() * self.prior.penalty
-        return np.bincount(self.design.column, kept).astype(float)
+        owners = np.append(np.arange(len(self.x)), self.jumps.columns)[self.design.column]
+        return np.bincount(owners, 1 - self.inverse.diagonal() * self.penalty).astype(float)
 
     def coefficients(self, y: Array) -> Array:
         """Estimate the (series, coefficients) of (series, n) responses."""
@@ -97,14 +115,26 @@ class Penalized(Smoother):
 
     def table(self, coefficients: Array) -> Array:
         """Give the (p, series, orders) cosine series of the paths, in their own units."""
-        return stacked.transform(self.basis.T, self.design.table(coefficients))
+        return stacked.transform(self.basis.T, self.design.table(coefficients)[: len(self.x)])
+
+    def sizes(self, coefficients: Array) -> Array:
+        """Give the (series, jumps) sizes of the jumps."""
+        return coefficients[:, len(self.prior.penalty) :] @ self._mixing
+
+    def paths(self, coefficients: Array, at: Array | None) -> Array:
+        """Give the (p, series, targets) paths of (series, coefficients)."""
+        paths = levels(self.table(coefficients), phases(self.times, at))
+        if self.jumps:
+            moves = self.jumps.loadings.T[:, None] * self.sizes(coefficients)
+            paths += moves @ self.jumps.passed(self.times, at)
+        return paths
 
     def fit(self, y: Array, at: Array | None = None) -> Paths:
         """Estimate the paths of (series, n) responses at sorted times `at`."""
-        table, phase = self.table(self.coefficients(y)), phases(self.times, at)
+        coefficients, phase = self.coefficients(y), phases(self.times, at)
         pace = np.ptp(self.design.phase) / np.ptp(self.times)
-        level, slope = levels(np.array([table, derived(pace * table)]), phase)
-        return Paths(level, slope * np.sin(np.pi * phase))
+        slope = levels(derived(pace * self.table(coefficients)), phase)
+        return Paths(self.paths(coefficients, at), slope * np.sin(np.pi * phase))
 
     def smooth(self, y: Array) -> Array:
         """Multiply (series, n) responses by the hat matrix H."""
@@ -116,18 +146,23 @@ class Penalized(Smoother):
 
     def smooth_transposed(self, values: Array) -> Array:
         """Multiply (series, n) values by the transpose of H."""
-        return self._weights(self.design.project(values))
+        return self.weights(self.design.project(values))
 
     def average_weights(self) -> Array:
         """Give the (p, n) weights that turn y into the averages of its paths."""
-        return self._weights(self.averages)
+        return self.weights(self.averages)
 
     @cached_property
     def averages(self) -> Array:
         """The (p, coefficients) map to the averages of the paths over the rows."""
         design, parts = self.design, slabs(0, len(self.times))
         totals = np.sum([waves(design.phase[p], design.highest).sum(axis=1) for p in parts], 0)
-        return self.basis.T[:, design.column] * totals[design.order] / len(self.times)
+        own = slice(len(self.prior.penalty))
+        averages = self.basis.T[:, design.column[own]] * totals[design.order[own]]
+        if self.jumps:
+            later = self.jumps.loadings.T * (len(self.times) - self.jumps.rows)
+            averages = np.hstack([averages, later @ self._mixing.T])
+        return averages / len(self.times)
 
     def response(self, at: Array) -> Callable[[Batch], Array]:
         """Give the map from drawn errors to their (p, draws, targets) paths."""
@@ -139,7 +174,7 @@ class Penalized(Smoother):
                 coefficients: Array = sums[design.column, :, design.order].T @ self.inverse
             else:
                 coefficients = self.coefficients(batch.errors)
-            return levels(self.table(coefficients), phases(self.times, at))
+            return self.paths(coefficients, at)
 
         return paths
 
@@ -148,22 +183,22 @@ class Penalized(Smoother):
         prior, size = self.prior, len(self.prior.penalty)
         noise = rng.standard_normal((draws, size + prior.doubt.shape[1]))
         true = noise[:, :size] * prior.deviation + noise[:, size:] @ prior.doubt.T
-        return levels(self.table(true * prior.penalty @ self.inverse), phases(self.times, at))
+        return self.paths(true * prior.penalty @ self.inverse[:size], at)
 
     def refit(self, x: Array, y: Array, at: Array) -> Array:
         """Give the (p, series, draws, targets) paths of y on each draw's own design."""
         design, whiten = self.design, self.weighting.whiten
-        x, y = stacked.transform(self.basis, x).swapaxes(0, 1), whiten(y).transpose(1, 2, 0)
+        x, y = self._columns(x).swapaxes(0, 1), whiten(y).transpose(1, 2, 0)
         cosines = waves(design.phase, design.highest)[design.order]
         solved: Array = np.empty((len(x), len(cosines), y.shape[-1]))
         for part in slabs(0, len(x), max(_BATCH_VALUES // cosines.size, 1)):
             rows = whiten(x[part][:, design.column] * cosines)
-            gram = rows @ rows.swapaxes(1, 2) + np.diag(self.prior.penalty)
+            gram = rows @ rows.swapaxes(1, 2) + np.diag(self.penalty)
             solved[part] = np.linalg.solve(gram, rows @ y[part])
-        table = self.table(solved.transpose(2, 0, 1).reshape(-1, len(cosines)))
-        return levels(table, phases(self.times, at)).reshape(len(table), -1, len(x), len(at))
+        paths = self.paths(solved.transpose(2, 0, 1).reshape(-1, len(cosines)), at)
+        return paths.reshape(len(paths), -1, len(x), len(at))
 
-    def _weights(self, functionals: Array) -> Array:
+    def weights(self, functionals: Array) -> Array:
         """Give the (k, n) weights that turn y into linear functions of the coefficients."""
         whitened = self.whitened.combine(functionals @ self.inverse)
         return self.weighting.whiten(whitened, transposed=True)
@@ -197,6 +232,11 @@ class PenalizedRegression(PartialRegression):
         return self._smoother
 
     @property
+    def jump_rows(self) -> Indices:
+        """The rows at which any path jumps."""
+        return np.unique(self.prior.jumps.rows)
+
+    @property
     def size(self) -> int:
         """The number of unknowns that a fit solves for at once."""
         return len(self.fixed) + len(self.prior.penalty)
@@ -205,7 +245,14 @@ class PenalizedRegression(PartialRegression):
         """Give the loadings of (k, n) weighted sums of the paths' movement on normals."""
         if not self.varying.any():
             return super().leakage(weights)
-        sums = self.smoother.design.project(weights)
-        if averages:
-            sums[self.varying] -= self.smoother.averages
-        return sums * self.prior.deviation
+        meant = self.varying[:, None] * self.smoother.averages[self.varying.cumsum() - 1]
+        return self._missed(weights, meant if averages else 0)
+
+    def estimating(self, functionals: Array) -> tuple[Array, Array]:
+        """Give the weights on y of (k, coefficients) functions of paths, and their leakage."""
+        weights = self.beside_constants(self.smoother.weights(functionals))
+        return weights, self._missed(weights, functionals)
+
+    def _missed(self, weights: Array, meant: Array | float) -> Array:
+        sums = self.smoother.design.project(weights) - meant
+        return sums[:, : len(self.prior.deviation)] * self.prior.deviation

@@ -1,0 +1,106 @@
+"""Measure the dating of breaks and the paths that jump; write docs/breaks.md.
+
+Finished replications are kept in benchmarks/.runs. Delete that folder after
+changing the package.
+"""
+
+import designs
+import numpy as np
+from runner import Cell, coverage, options, percent, publish, run, seed
+
+import tvcoef
+
+PENALIZED = {"smoother": "penalized"}
+
+
+def modelled(rng, name):
+    data, formula, truth, rows = designs.jumps(name, rng)
+    return tvcoef.tvols(formula, data), truth, rows
+
+
+def unbroken(rng, name):
+    return {"found": len(modelled(rng, name)[0].find_breaks().dates) > 0}
+
+
+def dated(rng, name):
+    model, truth, rows = modelled(rng, name)
+    chosen, given = model.find_breaks(), model.find_breaks(len(rows))
+    errors = (given.params["x1"] - truth[[0, *rows]]).abs() / given.bse["x1"]
+    return {
+        "right": len(chosen.dates) == len(rows),
+        "covers": coverage(given.dates, np.array(rows)).mean(),
+        "width": (given.dates["upper"] - given.dates["lower"]).mean(),
+        "regimes": (errors < 1.96).mean(),
+    }
+
+
+def searched(rng, name):
+    model, truth, rows = modelled(rng, name)
+    smooth, res = (model.fit(**PENALIZED, breaks=own) for own in (None, "auto"))
+    found = res.breaks.drop_duplicates("date")
+    outcome = {"found": len(found) > 0, "right": len(found) == len(rows)}
+    for label, fit in (("smooth", smooth), ("auto", res)):
+        outcome[label] = np.mean((fit.paths["x1"] - truth) ** 2)
+    if rows:
+        drawing = {"draws": 199, "rng": seed(rng)}
+        given = model.fit(**PENALIZED, breaks=rows)
+        sizes = given.breaks.query("column == 'x1'")
+        missed = sizes["size"] - (truth[rows] - truth[np.subtract(rows, 1)])
+        outcome |= {
+            "dates": coverage(found, np.array(rows)).mean() if outcome["right"] else np.nan,
+            "band": coverage(res.bands(**drawing)["x1"], truth).all(),
+            "given": coverage(given.bands(**drawing)["x1"], truth).all(),
+            "size": (missed.abs() < 1.96 * sizes["std_err"]).mean(),
+        }
+    return outcome
+
+
+def table(function, names, header, cells):
+    def make(reps, jobs):
+        frames = run([Cell(function, (name,)) for name in names], reps, jobs)
+        rows = [[f"`{name}`", *cells(r)] for name, r in zip(names, frames, strict=True)]
+        return ["Design", *header], rows
+
+    return make
+
+
+def ratio(r):
+    return f"{np.sqrt(r.auto.mean() / r.smooth.mean()):.2f}"
+
+
+TABLES = {
+    "unbroken": table(
+        unbroken, designs.UNBROKEN, ["Finds a break"], lambda r: [percent(r.found)]
+    ),
+    "dated": table(
+        dated,
+        ("small", "large", "all-terms", "there-and-back"),
+        ["Right count", "Date", "Its width, rows", "Regimes"],
+        lambda r: [
+            *map(percent, (r.right, r.covers)),
+            f"{r.width.mean():.0f}",
+            percent(r.regimes),
+        ],
+    ),
+    "jumps": table(
+        searched,
+        designs.JUMPS,
+        ["Finds any", "Right count", "Dates", "Error", "Band", "Given: band", "Given: size"],
+        lambda r: [
+            *map(percent, (r.found, r.right, r.dates.dropna())),
+            ratio(r),
+            *map(percent, (r.band, r.given, r["size"])),
+        ],
+    ),
+    "no-jumps": table(
+        searched,
+        designs.NO_JUMPS,
+        ["Finds a jump", "Error"],
+        lambda r: [percent(r.found), ratio(r)],
+    ),
+}
+
+if __name__ == "__main__":
+    chosen = options(__doc__, list(TABLES), reps=500)
+    for part in chosen.parts:
+        publish(chosen.docs / "breaks.md", part, *TABLES[part](chosen.reps, chosen.jobs))

@@ -1,0 +1,183 @@
+"""Steps by least squares, against strucchange and a search of every partition."""
+
+import itertools
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from hypothesis import given, seed, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+
+import tvcoef
+from tvcoef.selection import segments
+
+NILE = sm.datasets.nile.load_pandas().data
+
+
+def stepping(nobs=200, size=4.0, seed=0):
+    x, z, e = np.random.default_rng(seed).normal(size=(3, nobs))
+    y = 1 + (1 + size * (np.arange(nobs) >= 0.6 * nobs)) * x + 0.5 * z + e
+    return pd.DataFrame(
+        {"y": y, "x": x, "z": z}, pd.period_range("2000", periods=nobs, freq="M")
+    )
+
+
+def split(x, breaking, rows):
+    regimes = np.searchsorted(rows, np.arange(len(x)), "right")
+    parts = [x[:, breaking] * (regimes == k)[:, None] for k in range(len(rows) + 1)]
+    return np.hstack([*parts, x[:, ~breaking]])
+
+
+def every_partition(y, x, breaking, count, shortest):
+    def squares(rows):
+        design = split(x, breaking, rows)
+        return np.sum((y - design @ np.linalg.lstsq(design, y, rcond=None)[0]) ** 2)
+
+    allowed = itertools.combinations(range(shortest, len(y) - shortest + 1), count)
+    return min((squares(r), r) for r in allowed if (np.diff(r) >= shortest).all())
+
+
+@pytest.fixture(scope="module")
+def classics(real_data):
+    def read(name, freq):
+        frame = pd.read_csv(real_data(f"{name}.csv"), index_col=0)
+        return frame.set_axis(pd.PeriodIndex(frame.index, freq=freq))
+
+    drivers = np.log10(read("uk_driver_deaths", "M")["deaths"])
+    return {
+        "real_interest": tvcoef.tvols("real_rate ~ 1", read("real_interest", "Q")),
+        "nile": tvcoef.tvols("volume ~ 1", NILE, time="year"),
+        "uk_driver_deaths": tvcoef.TVAutoReg(drivers, [1, 12]),
+    }
+
+
+@pytest.mark.parametrize("name", ["real_interest", "nile", "uk_driver_deaths"])
+def test_dates_sums_and_bic_are_strucchanges(classics, real_data, name):
+    theirs = pd.read_csv(real_data("ref_breaks_rss.csv")).query("data == @name").fillna("")
+    options = {"max_breaks": len(theirs) - 1, "min_size": int(theirs["min_segment"].iloc[0])}
+    found = classics[name].find_breaks(**options)
+    assert_allclose(found.by_count[["ssr", "bic"]], theirs[["rss", "bic"]], rtol=1e-10)
+    rows = [found.paths.index.get_indexer(own).tolist() for own in found.by_count["dates"]]
+    assert rows == [list(map(int, own.split())) for own in theirs["rows"]]
+
+
+def test_breaks_do_not_pass_for_persistence(classics):
+    found = classics["real_interest"].find_breaks()
+    assert list(map(str, found.dates["date"])) == ["1972Q4", "1980Q4"]
+    assert found.pvalue < 0.01
+
+
+@seed(0)
+@settings(max_examples=25)
+@given(st.integers(0, 999), st.integers(1, 3), st.sets(st.integers(0, 2), min_size=1))
+def test_the_dates_are_those_of_a_search_of_every_partition(number, count, terms):
+    rng = np.random.default_rng(number)
+    x = np.column_stack([np.ones(40), rng.normal(size=40), rng.normal(size=40).cumsum()])
+    y, weights = x.sum(axis=1) + rng.normal(size=40), rng.uniform(1, 3, 40)
+    model, root = tvcoef.TVOLS(y, x, weights=weights), np.sqrt(weights)
+    found = model.find_breaks(count, terms=sorted(terms), min_size=7, max_breaks=count)
+    breaking = np.isin(range(3), list(terms))
+    least, rows = every_partition(y * root, x * root[:, None], breaking, count, 7)
+    assert tuple(found.dates["date"]) == rows
+    assert found.by_count["ssr"][count] == pytest.approx(least)
+
+
+def test_a_search_that_is_cut_short_says_so(monkeypatch):
+    data = stepping(80, 0).assign(z=lambda d: d["z"].cumsum())
+    model = tvcoef.tvols("y ~ z + x + tv(1)", data)
+    assert "very least" not in str(model.find_breaks(3, min_size=5, max_breaks=3))
+    monkeypatch.setattr(segments, "_MOST_TRIED", 1)
+    assert "very least" in " ".join(model.find_breaks(3, min_size=5).summary().notes)
+
+
+def test_a_long_series_is_searched_on_a_grid_and_says_so(monkeypatch):
+    model = tvcoef.tvols("y ~ tv(x)", stepping(600))
+    exact = model.find_breaks(1)
+    monkeypatch.setattr(tvcoef._switches, "SEGMENTED", 300)
+    coarse = model.find_breaks(1)
+    assert coarse.dates.equals(exact.dates)
+    assert "every 6 rows" in " ".join(coarse.summary().notes)
+
+
+def test_regimes_have_the_estimates_and_errors_of_least_squares():
+    data = stepping(600)
+    found = tvcoef.tvols("y ~ z + tv(1, x)", data).find_breaks()
+    (row,) = data.index.get_indexer(found.dates["date"])
+    x = np.column_stack([np.ones(600), data[["z", "x"]]])
+    theirs = sm.OLS(data["y"], split(x, np.array([True, False, True]), [row])).fit(
+        cov_type="HC3"
+    )
+    for ours, own, tolerance in (
+        (found.params, theirs.params, 1e-9),
+        (found.bse, theirs.bse, 0.03),
+    ):
+        assert_allclose(
+            [*ours[["Intercept", "x"]].to_numpy().ravel(), ours["z"].iloc[0]], own, tolerance
+        )
+    assert found.dates["lower"][0] <= data.index[360] <= found.dates["upper"][0]
+    assert_allclose(found.paths["x"], np.repeat(found.params["x"], [row, 600 - row]))
+
+
+def test_steps_are_told_from_drift():
+    data = stepping(400)
+    drift = stepping(400, 0).eval("y = y + @np.linspace(0, 5, 400) * x")
+    steps, drifts = (tvcoef.tvols("y ~ z + tv(x)", own).find_breaks(1) for own in (data, drift))
+    assert steps.versus_drift > 3 and drifts.versus_drift < -3
+    assert "favour these steps" in str(steps) and "favour smooth drift" in str(drifts)
+
+
+@pytest.mark.parametrize("formula", ["y ~ 1", "y ~ lag(y)"])
+def test_persistent_noise_seldom_passes_for_a_break(formula):
+    noise = lfilter([1], [1, -0.6], np.random.default_rng(0).normal(size=(40, 150)))
+    pvalues = [tvcoef.tvols(formula, {"y": y}).find_breaks(0).pvalue for y in noise]
+    assert np.mean(np.array(pvalues) <= 0.05) <= 0.15
+    assert 0.35 < np.mean(pvalues) < 0.65
+
+
+def test_units_and_origins_change_nothing():
+    data = stepping()
+    plain, other = (
+        tvcoef.tvols("y ~ z + tv(1, x)", own).find_breaks()
+        for own in (data, data.assign(y=1e6 * data["y"] + 1e9, x=data["x"] / 1e3 + 1))
+    )
+    assert plain.dates.equals(other.dates)
+    assert_allclose(
+        [plain.pvalue, plain.versus_drift], [other.pvalue, other.versus_drift], 1e-3
+    )
+
+
+def test_the_shortest_regime_is_a_share_rows_or_a_duration():
+    model = tvcoef.tvols("y ~ tv(x)", stepping())
+    for size in (0.12, 24, 24.0, "2Y", pd.DateOffset(months=24)):
+        assert "24 rows" in str(model.find_breaks(1, min_size=size, max_breaks=1))
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "message"),
+    [
+        ("y ~ x", {"count": 7}, "need 240 rows, but there are 200"),
+        ("y ~ x + z", {"min_size": 3}, "too short for Intercept, x, z"),
+        ("y ~ x", {"min_size": "soon"}, "min_size must be"),
+        ("y ~ x", {"min_size": -1}, "min_size must be"),
+        ("y ~ x", {"count": 1.5}, "whole number"),
+        ("y ~ x", {"terms": "w"}, "not a term"),
+        ("y ~ x + I(z > 9) ", {}, "zero over the whole"),
+        ("y ~ x + I(x == x.max())", {}, r"I\(x == x.max\(\)\) cannot break"),
+    ],
+)
+def test_what_cannot_be_searched_is_refused(formula, options, message):
+    with pytest.raises(tvcoef.TVCoefError, match=message):
+        tvcoef.tvols(formula, stepping()).find_breaks(**options)
+
+
+def test_the_plot_has_the_steps_also_after_saving():
+    found = tvcoef.tvols("volume ~ tv(1)", NILE, time="year").find_breaks()
+    (ax,) = pickle.loads(pickle.dumps(found)).plot().axes
+    (steps,) = (line for line in ax.lines if line.get_label() == "steps")
+    assert_allclose(
+        steps.get_ydata()[[27, 28]], [NILE.volume[:28].mean(), NILE.volume[28:].mean()]
+    )

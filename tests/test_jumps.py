@@ -1,0 +1,160 @@
+"""Paths that jump, at given dates and at those that are found."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from numpy.testing import assert_allclose
+
+import tvcoef
+from tests.test_breaks import NILE, stepping
+
+DATA = stepping().assign(after=lambda d: 1.0 * (d.index >= "2010-01"))
+PENALIZED = {"smoother": "penalized"}
+
+
+def fit(formula="y ~ z + tv(1, x)", data=DATA, breaks=("2010-01",), **options):
+    return tvcoef.tvols(formula, data).fit(**PENALIZED, breaks=breaks, **options)
+
+
+@pytest.mark.parametrize(
+    ("breaks", "dummies"), [(["2010"], ["after", "x:after"]), ({"x": "2010-01"}, ["x:after"])]
+)
+def test_without_drift_jumps_are_dummies(breaks, dummies):
+    res = fit(breaks=breaks, df=1)
+    theirs = smf.ols(f"y ~ z + x + {' + '.join(dummies)}", DATA).fit(cov_type="HC3")
+    assert_allclose(res.fittedvalues, theirs.fittedvalues)
+    assert_allclose(res.breaks["size"], theirs.params[dummies])
+    assert_allclose(res.breaks["std_err"], theirs.bse[dummies], rtol=0.05)
+    assert res.effective_df == pytest.approx(len(theirs.params))
+    assert_allclose(res.params, res.paths.mean())
+    assert_allclose(res._analysis.regression.param_weights() @ DATA["y"], res.params)
+
+
+def test_the_jumps_of_counts_are_dummies_too():
+    data = DATA.assign(
+        y=np.random.default_rng(0).poisson(np.exp(2 - DATA["after"] + DATA["z"] / 5))
+    )
+    model = tvcoef.tvglm("y ~ z + tv(1)", data, family=sm.families.Poisson())
+    theirs = smf.glm("y ~ z + after", data, family=sm.families.Poisson()).fit()
+    assert_allclose(model.fit(df=1, breaks=["2010"]).fittedvalues, theirs.fittedvalues, 1e-6)
+    res = model.fit(breaks=["2010"])
+    band = res.bands(draws=199)["Intercept"]
+    assert band["upper"]["2010-01"] < band["lower"]["2009-12"]
+    assert res.test_constancy(draws=199).pvalue < 0.01
+    with pytest.raises(tvcoef.TVCoefError, match="for least squares"):
+        model.fit(breaks="auto")
+    stopped = tvcoef.tvglm("I(y * (1 - after)) ~ tv(1)", data, family=sm.families.Poisson())
+    with pytest.raises(tvcoef.IdentificationError, match="2010-01 has no finite size"):
+        stopped.fit(breaks=["2010"])
+
+
+@pytest.mark.parametrize("nobs", [200, 6000])
+@pytest.mark.parametrize("formula", ["y ~ z + tv(1, x)", "y ~ tv(1, x, lag(y))"])
+def test_a_larger_jump_moves_the_paths_bands_and_curves_by_just_that(nobs, formula):
+    data = stepping(nobs, 5).reset_index(drop=True)
+    row = int(0.6 * nobs)
+    res = fit(formula, data, {"x": [row]})
+    (size,), curve = res.breaks["size"], res.combine("x")
+    assert size == pytest.approx(5, abs=0.6)
+    for band in (res.bands(draws=199)["x"], curve.bands(draws=199)):
+        assert_allclose(band.loc[row] - band.loc[row - 1], size, atol=0.2)
+    assert res.paths_at(row - 0.5)["x"].item() == pytest.approx(
+        res.paths["x"][row - 1], abs=0.01
+    )
+    assert curve.change(row - 1, row, draws=199)["estimate"] == pytest.approx(size, abs=0.1)
+    assert curve.slope(1).path.abs().max() < 0.02
+    assert curve.slope(1).bands(draws=199).abs().to_numpy().max() < 0.1
+    assert res.test_constancy("x", draws=99).pvalue <= 0.01
+    assert res.test_restriction("x - Intercept", draws=99).pvalue <= 0.01
+
+
+def test_given_df_do_not_count_the_jumps():
+    assert_allclose(fit(df=3).edf[["Intercept", "x"]], 4)
+
+
+def test_a_backtest_knows_a_break_only_once_it_has_happened():
+    model = tvcoef.tvols("y ~ tv(1, x)", DATA[:126])
+    known, smooth = (model.backtest("2009-11", **PENALIZED, breaks=b) for b in (["2010"], None))
+    assert_allclose(known.paths[:"2010-02"], smooth.paths[:"2010-02"])
+    assert_allclose(known.paths.loc["2010-03"], fit("y ~ tv(1, x)", DATA[:123]).paths.iloc[-1])
+
+
+@pytest.mark.parametrize("breaks", [["2010"], "auto"])
+def test_jumps_outlive_appending_and_saving(breaks):
+    whole, file = fit(breaks=breaks), io.BytesIO()
+    fit(data=DATA[:180], breaks=breaks).save(file)
+    file.seek(0)
+    assert_allclose(tvcoef.load(file).append(DATA[180:]).paths, whole.paths)
+    table, text, file = whole.breaks, str(whole.summary()), io.BytesIO()
+    whole.save(file, remove_data=True)
+    file.seek(0)
+    res = tvcoef.load(file)
+    assert res.breaks.equals(table) and len(table) and str(res.summary()) == text
+    assert res.forecast(1, {"x": [1], "z": [0]}).item() == pytest.approx(
+        res.paths.iloc[-1, [0, 2]].sum()
+    )
+
+
+def test_dates_may_come_from_a_search_or_fall_in_a_gap():
+    model = tvcoef.tvols("y ~ z + tv(x)", DATA)
+    found, auto = model.find_breaks(), model.fit(**PENALIZED, breaks="auto")
+    for breaks in (found.dates, found.dates["date"], auto.breaks, pd.Timestamp("2010-01-20")):
+        assert list(map(str, model.fit(**PENALIZED, breaks=breaks).breaks["date"])) == [
+            "2010-01"
+        ]
+    assert str(fit(data=DATA.drop(DATA.index[119:123])).breaks["date"][0]) == "2010-04"
+    assert fit(breaks=[]).breaks.empty
+
+
+def test_the_nile_fell_at_once():
+    res = tvcoef.tvols("volume ~ tv(1)", NILE, time="year").fit(**PENALIZED, breaks="auto")
+    ((date, lower, upper),) = res.breaks[["date", "lower", "upper"]].to_numpy()
+    assert lower <= date == 1899 <= upper < lower + 8
+    assert "not allow for the search" in " ".join(res.summary().notes)
+    band = res.bands(draws=199)["Intercept"].loc[lower : upper - 1]
+    assert (band["lower"] < 850).all() and (band["upper"] > 1097).all()
+
+
+def test_the_search_names_the_column_whatever_its_origin():
+    plain, other = (
+        fit(data=own, breaks="auto") for own in (DATA, DATA.eval("x = 1000 * x + 1e5"))
+    )
+    assert list(plain.breaks["column"]) == list(other.breaks["column"]) == ["x"]
+    assert_allclose(plain.fittedvalues, other.fittedvalues, atol=1e-4)
+
+
+def test_drift_and_a_crisis_are_no_jumps():
+    data = stepping(400, 0).eval("y = y + @np.linspace(0, 2, 400) * x")
+    data.iloc[200:203, :2] *= 15
+    res = fit(data=data, breaks="auto")
+    assert res.breaks.empty and "none found" in str(res.summary(draws=19))
+
+
+@pytest.mark.parametrize(
+    ("formula", "breaks", "message"),
+    [
+        ("y ~ tv(x)", ["1990"], "outside the sample"),
+        ("y ~ tv(x)", ["2030-01"], "outside the sample"),
+        ("y ~ tv(x)", ["2000-01"], "no rows before it"),
+        ("y ~ tv(1, x)", ["2010-01", "2010-03"], "from 2010-01 to 2010-02 is too short"),
+        ("y ~ z + tv(x)", {"z": ["2010"]}, "z is constant"),
+        ("y ~ x", ["2010"], "No coefficient varies"),
+        ("y ~ tv(x)", {"w": ["2010"]}, "not a term"),
+        ("y ~ tv(x)", "automatic", "one of 'auto'"),
+        ("y ~ tv(x)", True, "breaks="),
+        ("y ~ after + tv(1)", ["2010"], "It needs no dummy"),
+        ("y ~ tv(I(x * after))", ["2005"], "zero or collinear"),
+    ],
+)
+def test_jumps_that_cannot_be_are_refused(formula, breaks, message):
+    with pytest.raises(tvcoef.TVCoefError, match=message):
+        fit(formula, breaks=breaks)
+
+
+def test_the_kernel_has_no_jumps():
+    with pytest.raises(tvcoef.TVCoefError, match="belongs to smoother='penalized'"):
+        tvcoef.tvols("y ~ tv(x)", DATA).fit(breaks=["2010"])

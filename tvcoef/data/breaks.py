@@ -1,0 +1,119 @@
+"""Reading the dates at which a user says that paths jump."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tvcoef._options import counted, listing, one_of
+from tvcoef.data.naming import columns_of
+from tvcoef.data.sample import Sample
+from tvcoef.data.time.timeline import written
+from tvcoef.exceptions import IdentificationError, TimeError, TVCoefError
+from tvcoef.smoothing.penalized.jumps import Jumps
+from tvcoef.smoothing.rank import collinear, triangle
+
+_FREE_IT = "Put the term in tv(); for steps with no drift between them, also give it df=1."
+#: The times of the first rows of new regimes, by column.
+Dates = dict[str, pd.Index]
+
+
+def read_breaks(sample: Sample, given: Any) -> Dates | str | None:
+    """Read the `breaks` option. A date without a row stands for the next that has one."""
+    if given is None:
+        return None
+    if not sample.varying.any():
+        raise TVCoefError("No coefficient varies, so none can jump. " + _FREE_IT)
+    if isinstance(given, str) and given.isalpha():
+        return one_of("breaks", given, ["auto"], ", a list of dates, or a dict of them by term")
+    if isinstance(given, pd.DataFrame) and "date" in given:
+        has_columns = "column" in given
+        given = dict(list(given.groupby("column")["date"])) if has_columns else given["date"]
+    if not isinstance(given, Mapping):
+        given = {tuple(sample.named(sample.varying)): given}
+    rows: dict[str, list[int]] = {}
+    for term, dates in given.items():
+        columns = columns_of(sample, term)
+        if (constant := columns & ~sample.varying).any():
+            raise TVCoefError(
+                f"{listing(sample.named(constant))} is constant, so it cannot jump. {_FREE_IT}"
+            )
+        own = [
+            _row(sample, date)
+            for date in (
+                dates if np.iterable(dates) and not isinstance(dates, str) else [dates]
+            )
+        ]
+        rows |= {name: rows.get(name, []) + own for name in sample.named(columns)}
+    found = {name: sample.span.times[np.unique(own)] for name, own in rows.items() if own}
+    if fault := _fault(sample, _placed(sample, found)):
+        raise IdentificationError(fault)
+    return found or None
+
+
+def _row(sample: Sample, date: Any) -> int:
+    span = sample.span
+    row = int(np.searchsorted(span.t, span.within([date], "breaks=")[0][0] - 1e-12))
+    if not row:
+        raise TimeError(
+            f"A break at {date} leaves no rows before it, as the sample starts at "
+            f"{span.ends[0]}. Give the first date of the new regime."
+        )
+    return row
+
+
+def known_jumps(sample: Sample, dates: Dates) -> Jumps:
+    """Give the jumps that a sample can show. A backtest's has not seen the latest yet."""
+    places = _placed(sample, dates)
+    while _fault(sample, places):
+        places = [place for place in places if place[0] < max(places)[0]]
+    return Jumps.at(places, np.eye(sample.varying.sum()))
+
+
+def _placed(sample: Sample, dates: Dates) -> list[tuple[int, int]]:
+    """Give the row and the varying column of each jump that has a row."""
+    return [
+        (row, j)
+        for j, name in enumerate(sample.named(sample.varying))
+        for row in (
+            sample.span.times.get_indexer(dates[name]).tolist() if name in dates else ()
+        )
+        if row > 0
+    ]
+
+
+def _fault(sample: Sample, places: list[tuple[int, int]]) -> str:
+    """Say why the sizes of some jumps cannot be estimated."""
+    if not places:
+        return ""
+    names, times = np.array(sample.named(sample.varying)), sample.span.times
+    regimes: dict[tuple[int, int], list[int]] = {}
+    for j in sorted({column for _, column in places}):
+        edges = [0, *sorted(row for row, column in places if column == j), sample.nobs]
+        for regime in pairwise(edges):
+            regimes.setdefault(regime, []).append(j)
+    x = sample.x[sample.varying]
+    for (start, stop), columns in regimes.items():
+        when = " to ".join(written(times[[start, stop - 1]]))
+        if stop - start <= len(columns):
+            return (
+                f"The regime from {when} is too short: it has {counted(stop - start, 'row')}, "
+                f"and needs {len(columns) + 1} for {listing(names[columns])}. Drop or move a "
+                "break, or let fewer terms jump, as in breaks={'x': [date]}."
+            )
+        if (culprits := collinear(triangle(x[columns, start:stop]))).any():
+            return (
+                f"{listing(names[columns][culprits])} cannot jump: zero or collinear in the "
+                f"regime from {when}. Name the terms that do, as in breaks={{'x': [date]}}."
+            )
+    jumps = Jumps.at(places, np.eye(len(x)))
+    culprits = collinear(triangle(np.vstack([sample.x, jumps.regressors(x)])))
+    if culprits.any():
+        when = listing(written(times[np.unique(jumps.rows[culprits[len(sample.x) :]])]))
+        return (
+            f"The break at {when} cannot be told apart from "
+            f"{listing(sample.named(culprits[: len(sample.x)]))}. It needs no dummy: drop that."
+        )
+    return ""

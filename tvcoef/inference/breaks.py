@@ -1,0 +1,187 @@
+"""Steps by least squares: how many there are, when they came, and what each regime has."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, cached_property
+from itertools import chain
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+
+from tvcoef import _switches
+from tvcoef._random import stream
+from tvcoef._typing import Array, Indices
+from tvcoef.inference.analysis import Analysis
+from tvcoef.inference.calibration import Outcome
+from tvcoef.selection.jumps import credible
+from tvcoef.selection.penalized import PenalizedChoice, Wishes
+from tvcoef.selection.segments import Partitions, Segments, running_sums
+from tvcoef.smoothing.observations import Observations
+from tvcoef.smoothing.penalized.jumps import Jumps
+from tvcoef.smoothing.penalized.regression import PenalizedRegression
+from tvcoef.smoothing.rank import whitener
+from tvcoef.smoothing.running import slabs
+
+DRAWS, LEVEL = 499, 0.05
+#: A test looks at four places in each shortest regime, and between so many in all.
+_TESTED_PLACES = 30, 60
+_BATCH_VALUES, _MEMORY, _MOST_PERSISTENT = 1_500_000, 150, 0.97
+
+
+class Steps:
+    """Up to `most` breaks in the varying columns of some data, `shortest` rows apart."""
+
+    def __init__(self, data: Observations, shortest: int, most: int) -> None:
+        self.data, self.shortest, self.nobs = data, shortest, len(data.y)
+        self.most, self.breaking = min(most, self.nobs // shortest - 1), int(data.varying.sum())
+        order = np.argsort(~data.varying, kind="stable")
+        self._basis = whitener(data.x[order]) @ np.eye(len(order))[order]
+        self._unit = float(np.sqrt(np.mean(data.rest**2))) + 1e-300
+        self._columns = self._standardised(data.x, data.y)
+        #: Beyond a size, dates are first sought at every so many rows.
+        self.spacing = min(-(-self._columns.size // _switches.SEGMENTED), shortest)
+        self.dated, self.fitted = cache(self._dated), cache(self._fitted)
+        self.pvalue = cache(self._pvalue)
+
+    def _standardised(self, x: Array, y: Array) -> Array:
+        rest = y - np.tensordot(self.data.least_squares, x, 1)
+        return np.concatenate([np.tensordot(self._basis, x, 1), rest[None] / self._unit])
+
+    @cached_property
+    def _partitions(self) -> Partitions:
+        places = np.append(np.arange(0, self.nobs, self.spacing), self.nobs)
+        return Partitions(self._columns, places, self.breaking, self.shortest, self.most)
+
+    def _near(self, edges: Indices, reach: int) -> tuple[Segments, Indices]:
+        """Give the sums at the rows near some edges, and the places of those among them."""
+        places = np.unique(np.clip(edges[:, None] + np.arange(-reach, reach + 1), 0, self.nobs))
+        sums = running_sums(self._columns[:, None], places)
+        return Segments(sums, places, self.breaking, self.shortest), places.searchsorted(edges)
+
+    def _dated(self, count: int) -> tuple[Indices, float, bool] | None:
+        """Give the edges of so many breaks, their sum of squares, and if that is the least."""
+        if count > self.most or not (found := self._partitions.best(count)):
+            return None
+        segments, edges = self._near(found[0], 5 * (self.spacing - 1))
+        for k in [*range(1, count + 1)] * 2 * (self.spacing > 1):
+            places, squares = segments.profile(edges, k)
+            edges[k] = places[squares.argmin()]
+        residuals = segments.residuals(self._columns[:, None], edges[None])[0] * self._unit
+        return (
+            segments.places[edges],
+            float(residuals @ residuals),
+            found[1] and self.spacing == 1,
+        )
+
+    def edges(self, count: int) -> Indices:
+        """Give the first row of each regime, and the number of rows."""
+        found = self.dated(count)
+        assert found is not None
+        return found[0]
+
+    def bic(self, count: int) -> float:
+        """Give the BIC of so many breaks, in which their dates and the variance count too."""
+        found, size = self.dated(count), len(self.data.x) + count * (self.breaking + 1) + 1
+        fit = np.log(2 * np.pi * found[1] / self.nobs + 1e-300) + 1 if found else np.inf
+        return float(self.nobs * fit + size * np.log(self.nobs))
+
+    def _fitted(self, count: int) -> Analysis:
+        """Fit the regimes, as paths that do nothing but jump."""
+        data, rows = self.data, self.edges(count)[1:-1].tolist()
+        places = [(row, j) for row in rows for j in range(self.breaking)]
+        wishes = Wishes(np.ones(len(data.x)), jumps=Jumps.at(places, np.eye(self.breaking)))
+        choice = PenalizedChoice.choose(data, wishes)
+        return Analysis.of(data, choice, choice.regression(data))
+
+    @property
+    def chosen(self) -> int:
+        """The fewest breaks that are not rejected."""
+        return next(k for k in range(self.most + 1) if not self.pvalue(k) <= LEVEL)
+
+    def _pvalue(self, count: int) -> float:
+        """Test so many breaks against more, on draws from their fit; NaN if no more fit in."""
+        if self.dated(count + 1) is None:
+            return np.nan
+        size = np.clip(4 * self.nobs // self.shortest, *_TESTED_PLACES)
+        places = np.union1d(np.arange(size + 1) * self.nobs // size, self.edges(count))
+        columns = [self._columns[:, None]], self._drawn(count)
+        observed, *null = (self._statistic(own, places, count) for own in chain(*columns))
+        return Outcome(float(observed[0]), np.concatenate(null)).pvalue
+
+    def _drawn(self, count: int) -> Iterator[Array]:
+        """Yield (size, draws, n) columns, with any lags of the response run forward.
+
+        The errors' dependence is that beside more breaks, which would otherwise pass for it.
+        """
+        data, rng, fit = self.data, stream(), self.fitted(count)
+        freer = self.fitted(min(range(count + 1, self.most + 1), key=self.bic))
+        errors = fit.comparisons.declared.errors_beside(freer.comparisons.declared)
+        if fit.process is not None:
+            for x, (y,) in fit.process.batches([errors], DRAWS, rng):
+                yield self._standardised(x, y)
+            return
+        fitted = data.y - fit.comparisons.declared.residuals
+        for part in slabs(0, DRAWS, max(_BATCH_VALUES // self._columns.size, 1)):
+            y = fitted + errors.draw(part.stop - part.start, rng)
+            yield self._standardised(data.x[:, None].repeat(len(y), axis=1), y)
+
+    def _statistic(self, columns: Array, places: Indices, count: int) -> Array:
+        """Give the largest gain a further break, over the long-run variance that is left.
+
+        That variance is of AR(1) residuals, which is enough to make the statistic nearly
+        pivotal. The draws carry the rest.
+        """
+        segments = Segments(running_sums(columns, places), places, self.breaking, self.shortest)
+        # The search holds the columns that do not break at their constant fit.
+        whole = np.tile([0, len(places) - 1], (columns.shape[1], 1))
+        own = np.concatenate(
+            [columns[: self.breaking], segments.residuals(columns, whole)[None]]
+        )
+        searched = replace(segments, sums=running_sums(own, places))
+        least, last = searched.programme(self.most)
+        null = segments.squares(searched.traced(last, count))
+        statistics = np.zeros((self.most + 1, len(null)))
+        for more in range(count + 1, self.most + 1):
+            if np.isfinite(least[more, :, -1]).all():
+                left = segments.residuals(columns, searched.traced(last, more))
+                squares = np.einsum("st,st->s", left, left) + 1e-300
+                rho = np.einsum("st,st->s", left[:, 1:], left[:, :-1]) / squares
+                rho = np.clip(rho, -_MOST_PERSISTENT, _MOST_PERSISTENT)
+                long_run = squares * np.maximum(2 * polyval(rho, self._correlations) - 1, 0.01)
+                statistics[more] = (null - squares) / long_run / (more - count)
+        return statistics.max(axis=0)
+
+    @cached_property
+    def _correlations(self) -> Array:
+        """The mean autocorrelations of the columns that break."""
+        x, lags = self._columns[: self.breaking], range(min(_MEMORY, self.nobs))
+        return np.array([np.sum(x[:, k:] * x[:, : self.nobs - k]) for k in lags]) / x.size
+
+    def intervals(self, count: int) -> Indices:
+        """Give the (count, 2) rows between which each break lies, by its likelihood.
+
+        On either side, that is scaled by the long-run variance of the regime there.
+        """
+        fit, edges = self.fitted(count), self.edges(count)
+        segments, found = self._near(edges, self.nobs)[0], []
+        for k, row in enumerate(edges[1:-1], 1):
+            rows, squares = segments.profile(edges, k)
+            effect = (fit.fit.paths[:, row] - fit.fit.paths[:, row - 1]) @ self.data.x
+            regimes = np.searchsorted(edges, np.arange(self.nobs), "right") - 1
+            weights = effect * (regimes == np.array([[k - 1], [k]]))
+            variances = fit.errors.covariance(weights).diagonal() / (weights**2).sum(axis=1)
+            losses = (squares - squares.min()) * self._unit**2 / variances[1 * (rows > row)]
+            found.append(rows[0] + credible(-losses / 2, row - rows[0]))
+        return np.array(found, dtype=np.intp).reshape(-1, 2)
+
+    def errors(self, count: int) -> Array:
+        """Give the (regimes, p) standard errors, with the dates taken as known."""
+        fit, starts, varying = self.fitted(count), self.edges(count)[:-1], self.data.varying
+        assert isinstance(fit.regression, PenalizedRegression)
+        smoother = fit.regression.smoother
+        levels = smoother.paths(np.eye(len(smoother.penalty)), self.data.times[starts])
+        functionals = levels.transpose(2, 0, 1).reshape(-1, len(smoother.penalty))
+        errors = np.tile(np.sqrt(fit.covariance.diagonal()), (len(starts), 1))
+        bias = fit.path_bias[varying][:, starts].T.ravel()
+        errors[:, varying] = fit.deviations(functionals, bias).reshape(len(starts), -1)
+        return errors

@@ -1,0 +1,279 @@
+"""Steps in coefficients, with their dates."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from tvcoef._options import checked, counted, is_number, listing, whole_number
+from tvcoef._typing import Array, Mask
+from tvcoef.data.naming import columns_of
+from tvcoef.data.observing import observations
+from tvcoef.data.sample import Sample
+from tvcoef.data.time.timeline import written
+from tvcoef.exceptions import IdentificationError, LimitError, TVCoefError
+from tvcoef.inference.breaks import DRAWS, Steps
+from tvcoef.models.base import SeriesModel, sample_of
+from tvcoef.reporting.breaks import BreaksReport, summarise_breaks
+from tvcoef.reporting.plots import Canvas, TimeAxis, plot_steps
+from tvcoef.reporting.tables import Summary
+from tvcoef.results.display import Summarised
+from tvcoef.selection.jumps import steps_against_drift
+from tvcoef.selection.penalized import PenalizedChoice
+from tvcoef.smoothing.rank import collinear, triangle
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Breaks(Summarised):
+    """Steps by least squares, from `find_breaks`. Tests are made on first use.
+
+    Attributes
+    ----------
+    dates : DataFrame
+        A row for each break. `date` is the first of the new regime, and `lower` and `upper`
+        are its 95% interval.
+    params, bse : DataFrame
+        The estimates and their standard errors, with a row for each regime by its first
+        date. The errors allow for dependence, and take the dates as known.
+    """
+
+    dates: pd.DataFrame
+    params: pd.DataFrame
+    bse: pd.DataFrame
+    _model: SeriesModel
+    _breaking: Mask
+    _shortest: int
+    _most: int
+    _is_chosen: bool
+
+    @classmethod
+    def find(
+        cls, model: SeriesModel, count: Any, terms: Any, max_breaks: Any, min_size: Any
+    ) -> "Breaks":
+        """Check the options, and search."""
+        sample = sample_of(model).with_data()
+        breaking = (
+            sample.varying | ~sample.varying.any()
+            if terms is None
+            else columns_of(sample, terms)
+        )
+        if not breaking.any():
+            raise TVCoefError(f"terms must name at least one of {listing(sample.terms, 30)}.")
+        is_chosen, most = count is None, whole_number("max_breaks", max_breaks, 1)
+        least = 1 if is_chosen else whole_number("count", count, 0)
+        options = breaking, _shortest(sample, min_size, breaking), max(most, least)
+        steps = _steps(sample, *options)
+        if steps.dated(least) is None:
+            raise IdentificationError(_why_not(sample, steps, least))
+        count, times = steps.chosen if is_chosen else least, sample.span.times
+        starts, (lower, upper) = steps.edges(count)[:-1], steps.intervals(count).T
+        rows = {"date": starts[1:], "lower": lower, "upper": upper}
+        dates = pd.DataFrame({name: times[own] for name, own in rows.items()})
+        params, bse = (
+            pd.DataFrame(own, times[starts].rename("start"), sample.names)
+            for own in (steps.fitted(count).fit.paths[:, starts].T, steps.errors(count))
+        )
+        found = cls(dates, params, bse, model, *options, is_chosen)
+        vars(found)["_steps"] = steps
+        return found
+
+    @cached_property
+    def _steps(self) -> Steps:
+        return _steps(self._sample, self._breaking, self._shortest, self._most)
+
+    @property
+    def _sample(self) -> Sample:
+        return sample_of(self._model)
+
+    @property
+    def paths(self) -> pd.DataFrame:
+        """The estimates at each time."""
+        return self.params.reindex(self._sample.span.times, method="ffill")
+
+    @property
+    def pvalue(self) -> float:
+        """The p-value of no break, against any number up to `max_breaks`."""
+        return self._steps.pvalue(0)
+
+    @cached_property
+    def by_count(self) -> pd.DataFrame:
+        """For each number of breaks: `ssr`, `bic`, the `pvalue` of no more, and the `dates`."""
+        steps, sample, rows = self._steps, self._sample, {}
+        for count in range(steps.most + 1):
+            if found := steps.dated(count):
+                dates = list(sample.span.times[found[0][1:-1]])
+                rows[count] = found[1], steps.bic(count), steps.pvalue(count), dates
+        table = pd.DataFrame.from_dict(rows, "index", columns=["ssr", "bic", "pvalue", "dates"])
+        return table.rename_axis("count")
+
+    @cached_property
+    def versus_drift(self) -> float:
+        """The log Bayes factor of these steps against smooth paths of the same terms.
+
+        Above 3 the data favour steps strongly, and below -3 drift.
+        """
+        steps, count = self._steps, len(self.dates)
+        residuals = steps.fitted(count).comparisons.declared.residuals
+        return steps_against_drift(
+            steps.data, self._smooth, steps.edges(count)[1:-1], residuals
+        )
+
+    @cached_property
+    def _smooth(self) -> PenalizedChoice:
+        return PenalizedChoice.choose(self._steps.data)
+
+    def summary(self) -> Summary:
+        """Give the dates, the regimes, the choice of their number, and the rival of drift.
+
+        Returns
+        -------
+        Summary
+        """
+        sample, steps, count = self._sample, self._steps, len(self.dates)
+        how = f"chosen by tests at 5%, {DRAWS} draws" if self._is_chosen else "as given"
+        facts = [
+            ("Dep. Variable", sample.formula.response.name),
+            ("Sample", f"{' to '.join(sample.span.ends)}, {counted(sample.nobs, 'row')}"),
+            ("Terms that break", listing(sample.named(self._breaking), 30)),
+            ("Breaks", f"{count}, {how}"),
+            ("Shortest regime", counted(self._shortest, "row")),
+        ]
+        try:
+            versus_drift = self.versus_drift
+        except LimitError:
+            versus_drift = np.nan
+        edges = steps.edges(count)
+        ends = (written(sample.span.times[own]) for own in (edges[:-1], edges[1:] - 1))
+        texts = self.by_count["dates"].map(lambda own: written(pd.Index(own)))
+        return summarise_breaks(
+            BreaksReport(
+                facts,
+                [written(pd.Index(list(own))) for own in self.dates.itertuples(index=False)],
+                list(zip(*ends, strict=True)),
+                self.params,
+                self.bse,
+                self._breaking,
+                self.by_count.assign(dates=texts),
+                versus_drift,
+            ),
+            list(self._notes()),
+        )
+
+    def _notes(self) -> Iterator[str]:
+        steps, count = self._steps, len(self.dates)
+        edges, _, is_proven = steps.dated(count) or (steps.edges(count), 0, True)
+        if steps.spacing > 1:
+            yield (
+                f"The series is long, so dates were sought every {steps.spacing} rows and then "
+                "refined. The sum of squares may not be the very least."
+            )
+        elif not is_proven:
+            yield (
+                "Beside the terms that do not break, too many sets of dates fit nearly as well "
+                "to try them all. The sum of squares may not be the very least."
+            )
+        if (np.diff(edges) == self._shortest).any():
+            yield (
+                "A regime is as short as min_size allows, so a break may lie nearer its "
+                "neighbour or the end, outside its interval. Try a smaller min_size."
+            )
+        if self._is_chosen and count == self._most:
+            yield "The count is the most that was considered. Try a larger max_breaks."
+        if steps.fitted(count).looks_integrated:
+            yield (
+                "The errors may be near a unit root, whose swings pass for breaks. Add a lag "
+                "of the response, or try differences."
+            )
+
+    @checked
+    def plot(
+        self,
+        terms: Any = None,
+        *,
+        ax: Any = None,
+        fig: Any = None,
+        figsize: tuple[float, float] | None = None,
+    ) -> Any:
+        """Plot the steps over the smooth path, with the dates and their intervals.
+
+        Parameters
+        ----------
+        terms : str or list of str, optional
+            By default those that break.
+        ax, fig, figsize
+            As for `TVOLSResults.plot_paths`.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        sample, data, times = self._sample, self._steps.data, self._sample.span.times
+        smooth, steps = (
+            self._smooth.regression(data).estimate(data.y).paths,
+            self.paths.to_numpy().T,
+        )
+        half = ndtri(0.975) * self.bse.reindex(times, method="ffill").to_numpy().T
+        curves: Array = np.stack([smooth, steps, steps - half, steps + half], axis=1)
+        shown = self._breaking if terms is None else columns_of(sample, terms)
+        marks = np.transpose(
+            [times.get_indexer(self.dates[own]) for own in self.dates]
+        ).tolist()
+        is_mean = len(sample.names) == 1 and sample.intercept == 0
+        return plot_steps(
+            TimeAxis(times, np.empty(0, dtype=np.intp), marks),
+            dict(zip(sample.named(shown), curves[shown], strict=True)),
+            sample.y / sample.x[0] if is_mean else None,
+            Canvas(ax, fig, figsize),
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the working arrays."""
+        return {
+            name: own for name, own in vars(self).items() if name not in ("_steps", "_smooth")
+        }
+
+
+def _steps(sample: Sample, breaking: Mask, shortest: int, most: int) -> Steps:
+    return Steps(replace(observations(sample), varying=breaking), shortest, most)
+
+
+def _shortest(sample: Sample, size: Any, breaking: Mask) -> int:
+    """Turn `min_size` into rows."""
+    if is_number(size):
+        rows = size * sample.nobs + 1e-9 if size < 1 else size if size % 1 == 0 else 0
+    else:
+        share = sample.span.share(size, "min_size") or 0
+        rows = share / np.median(np.diff(sample.span.t)) + 0.5
+    if not 0 < rows < np.inf or (rows == 0.5 and not is_number(size)):
+        raise TVCoefError(
+            "min_size must be a share such as 0.15, a number of rows, or a duration such as "
+            f"'5Y', not {size!r}."
+        )
+    if int(rows) <= breaking.sum():
+        raise IdentificationError(
+            f"min_size={size!r} allows regimes of {counted(int(rows), 'row')}, too short for "
+            f"{listing(sample.named(breaking))}. Raise it to {breaking.sum() + 1} rows or "
+            "more, or name fewer terms."
+        )
+    return int(rows)
+
+
+def _why_not(sample: Sample, steps: Steps, count: int) -> str:
+    """Say why so many breaks do not fit in."""
+    if count > steps.most:
+        return (
+            f"{counted(count, 'break')} and regimes of at least {steps.shortest:,} rows need "
+            f"{(count + 1) * steps.shortest:,} rows, but there are {sample.nobs:,}. Lower "
+            "min_size, or ask for fewer breaks."
+        )
+    parts = np.array_split(sample.x[steps.data.varying], count + 1, axis=1)
+    culprits = np.any([collinear(triangle(part)) for part in parts], axis=0)
+    names = np.array(sample.named(steps.data.varying))[culprits | ~culprits.any()]
+    return (
+        f"{listing(names)} cannot break: wherever the dates lie, some regime has it zero or "
+        "collinear, as a dummy is. Name the terms that break in terms=."
+    )

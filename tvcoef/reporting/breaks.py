@@ -1,0 +1,76 @@
+"""The summary of steps that were found by least squares."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tvcoef._typing import Mask
+from tvcoef.reporting.escaping import Number, fixed, number
+from tvcoef.reporting.tables import Facts, Summary, Table
+
+#: The log Bayes factors from which evidence is positive, and strong (Kass and Raftery 1995).
+_POSITIVE, _STRONG = 1, 3
+
+
+class BreaksReport(NamedTuple):
+    """What was found, with its dates written out. `regimes` are their first and last."""
+
+    facts: list[tuple[str, str]]
+    dates: list[list[str]]
+    regimes: list[tuple[str, str]]
+    params: pd.DataFrame
+    bse: pd.DataFrame
+    breaking: Mask
+    by_count: pd.DataFrame
+    versus_drift: float
+
+
+def summarise_breaks(found: BreaksReport, notes: list[str]) -> Summary:
+    """Set out the dates, the regimes and the choice of their number."""
+    facts = [
+        *found.facts,
+        ("P(no break)", fixed(found.by_count["pvalue"].iloc[0]) or "not testable"),
+        ("Steps or drift", _verdict(found.versus_drift, len(found.dates))),
+    ]
+    dates = [[f"Break {k + 1}", *row] for k, row in enumerate(found.dates)]
+    caption = "Dates: each is the first of its new regime"
+    tables = [Table(["", "date", "[0.025", "0.975]"], dates, caption)] * bool(dates)
+    estimates = []
+    for name, is_breaking in zip(found.params, found.breaking, strict=True):
+        spans = found.regimes if is_breaking else [(found.regimes[0][0], found.regimes[-1][1])]
+        for k, span in enumerate(spans):
+            values = found.params[name].iloc[k], found.bse[name].iloc[k]
+            estimates.append(["" if k else name, *span, *map(number, values)])
+    tables.append(Table(["", "from", "to", "coef", "std err"], estimates, "Regimes"))
+    counts = [
+        [
+            f"{count}: {', '.join(dates) or 'none'}",
+            number(ssr),
+            Number(f"{bic:.1f}"),
+            fixed(pvalue),
+        ]
+        for count, ssr, bic, pvalue, dates in found.by_count.itertuples()
+    ]
+    tables.append(
+        Table(["", "SSR", "BIC", "P(no more)"], counts, "The best dates for each count")
+    )
+    if found.versus_drift < -_POSITIVE and len(found.dates):
+        notes = [
+            "Steps can be fitted to any drift, and these may mark no event. Look at plot(), or "
+            "let the data choose both: fit(smoother='penalized', breaks='auto').",
+            *notes,
+        ]
+    return Summary("Breaks by Least Squares", [Facts([], facts), *tables], notes)
+
+
+def _verdict(log_factor: float, count: int) -> str:
+    if np.isnan(log_factor):
+        return "not compared, as the series is too long"
+    own = "these steps" if count else "constants"
+    rivals = (own, "smooth drift") if log_factor > 0 else ("smooth drift", own)
+    if abs(log_factor) < _POSITIVE:
+        words = f"cannot tell {own} from smooth drift"
+    else:
+        words = f"{'strongly ' * int(abs(log_factor) > _STRONG)}favour {' over '.join(rivals)}"
+    return f"the data {words} (log Bayes factor {log_factor:.1f})"

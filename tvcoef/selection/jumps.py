@@ -1,0 +1,234 @@
+"""Searching for jumps beside smooth paths, by their marginal likelihood.
+
+Before the data, the number of jumps is Poisson with mean one, each is as likely at any row,
+and its size is normal with any of several deviations. It is in one path or in all. Errors are
+AR(1) on a local scale, which holds extreme rows back, or a crisis would pass for jumps.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import lgamma
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from tvcoef._limits import SCANNED
+from tvcoef._typing import Array, Indices
+from tvcoef.dependence.weighting import ErrorWeighting
+from tvcoef.selection.likelihood import Parameters, log_variances
+from tvcoef.selection.noise import local_scale
+from tvcoef.selection.penalized import PenalizedChoice, Wishes
+from tvcoef.selection.smoothness import SmoothnessSearch
+from tvcoef.smoothing.observations import Observations
+from tvcoef.smoothing.penalized.jumps import Jumps
+from tvcoef.smoothing.penalized.regression import standardiser
+
+#: The deviations of a jump's effect on the response, in those of the innovations.
+_SIZES = 2.0 ** np.arange(-2, 5)
+_MOST_JUMPS, _FEWEST_ROWS = 8, 5
+
+
+class Step(NamedTuple):
+    """The first row of a regime, and the varying columns that jump there."""
+
+    row: int
+    columns: tuple[int, ...]
+
+
+class Rivals:
+    """Accounts of one response, with and without jumps, under the same weights."""
+
+    def __init__(self, data: Observations, choice: PenalizedChoice, residuals: Array) -> None:
+        self.data, self.choice, self.scale = data, choice, local_scale(data, residuals)
+        self.plain, basis = self._search(Jumps()), standardiser(data)
+        self.directions, count = basis / basis.diagonal()[:, None], len(basis)
+        size = int(choice.smoothness.sizes.sum()) + len(data.x)
+        SCANNED.check(len(data.y) * size * count, "The search for breaks")
+        self.likelihood = self.plain.likelihood(choice.smoothness)
+        self.design = self.likelihood.design.rows(slice(None))
+        self.z = self.likelihood.design.x[:count]
+        self.sets = [(j,) for j in range(count)] + [tuple(range(count))] * (count > 1)
+
+    def _search(self, jumps: Jumps) -> SmoothnessSearch:
+        return replace(self.choice, searched=ErrorWeighting(self.scale)).search(
+            self.data, jumps
+        )
+
+    def jumps(self, steps: list[Step]) -> Jumps:
+        """Give some steps as a fit takes them."""
+        return Jumps.at([(row, j) for row, own in steps for j in own], self.directions)
+
+    def tuned(self, steps: list[Step], start: Parameters) -> "Account":
+        """Choose the smoothness beside some steps."""
+        likelihood = self._search(self.jumps(steps)).likelihood(self.choice.smoothness)
+        point = likelihood.maximise(start, precise=False)
+        return Account(self, steps, point.at, likelihood.log_volume(point))
+
+    def stiffened(self, at: Parameters) -> Parameters:
+        """Flatten the paths, which have bent towards any jump that is still to be found."""
+        flat = np.minimum(at.log_tau, -np.log(len(self.scale)) / 2 - 1)
+        return at._replace(log_tau=np.where(self.plain.held, at.log_tau, flat))
+
+
+@dataclass(frozen=True)
+class Account:
+    """Some steps beside paths of a smoothness `at`, whose posterior has a `log_volume`."""
+
+    rivals: Rivals
+    steps: list[Step]
+    at: Parameters
+    log_volume: float = 0.0
+
+    def _whitened(self, values: Array) -> Array:
+        first = values[..., :1] * np.sqrt(1 - self.at.rho**2)
+        return np.concatenate([first, values[..., 1:] - self.at.rho * values[..., :-1]], -1)
+
+    @cached_property
+    def _posterior(self) -> tuple[Array, Array, Array, Array]:
+        """The whitened design, its penalised inverse Gram, the coefficients and residuals."""
+        rivals, likelihood = self.rivals, self.rivals.likelihood
+        order = np.arange(len(rivals.scale))
+        steps = [rivals.z[j] * (order >= row) for row, own in self.steps for j in own]
+        design = self._whitened(np.vstack([rivals.design[:-1], *steps]))
+        y, penalty = self._whitened(rivals.design[-1]), np.zeros(len(design))
+        penalty[likelihood.moving] = np.exp(-self._log_variances)
+        penalty[len(rivals.design) - 1 :] = _SIZES[-1] ** -2
+        inverse = np.linalg.inv(design @ design.T + np.diag(penalty))
+        coefficients = inverse @ (design @ y)
+        return design, inverse, coefficients, y - coefficients @ design
+
+    @property
+    def _log_variances(self) -> Array:
+        return log_variances(
+            self.at, self.rivals.likelihood.owner, self.rivals.likelihood.order
+        )[0]
+
+    @property
+    def _squares(self) -> float:
+        """The penalised sum of squares."""
+        return max(float(self._posterior[3] @ self._whitened(self.rivals.design[-1])), 1e-300)
+
+    def scan(self, columns: tuple[int, ...]) -> Array:
+        """Give the log Bayes factor of one more step at each row, from sums run backwards."""
+        design, inverse, _, residuals = self._posterior
+        z, spare = self.rivals.z[list(columns)], self.rivals.likelihood.spare
+        white = self._whitened(z)
+
+        def sums(first: Array, later: Array) -> Array:
+            """Give a step's (n, columns, k) products. Its first row has no past to filter."""
+            after = white.T[:, :, None] * later.T[:, None]
+            return after[::-1].cumsum(axis=0)[::-1] - after + z.T[:, :, None] * first.T[:, None]
+
+        across = sums(design, design)
+        values, vectors = np.linalg.eigh(
+            sums(z, white) - across @ inverse @ across.swapaxes(1, 2)
+        )
+        scores = (vectors * sums(residuals[None], residuals[None])).sum(axis=1)
+        ratios = 1 + _SIZES[:, None, None] ** 2 * np.maximum(values, 0)
+        gains = (scores**2 * _SIZES[:, None, None] ** 2 / ratios).sum(axis=2) / self._squares
+        factors = -spare * np.log(np.maximum(1 - gains, 1e-12)) - np.log(ratios).sum(axis=2)
+        scanned = logsumexp(factors / 2, axis=0) - np.log(len(_SIZES))
+        apart = max(_FEWEST_ROWS, 2 * len(columns))
+        for row in (0, len(scanned), *(step.row for step in self.steps)):
+            scanned[max(row - apart + 1, 0) : row + apart] = -np.inf
+        return scanned
+
+    @cached_property
+    def profiles(self) -> list[Array]:
+        """The scan for each step beside the others."""
+        return [self._without(step).scan(step.columns) for step in self.steps]
+
+    def _without(self, step: Step) -> "Account":
+        return replace(self, steps=[own for own in self.steps if own != step])
+
+    def polished(self) -> "Account":
+        """Move each step to its likeliest row, and choose the smoothness again."""
+        account = self
+        for step in self.steps:
+            rest = account._without(step)
+            row = int(rest.scan(step.columns).argmax())
+            account = replace(rest, steps=[*rest.steps, step._replace(row=row)])
+        is_same = account.steps == self.steps
+        return self if is_same else self.rivals.tuned(account.steps, self.at)
+
+    @cached_property
+    def given_rows(self) -> float:
+        """The log marginal likelihood, if the steps' rows and columns were known."""
+        (_, inverse, coefficients, _), likelihood = self._posterior, self.rivals.likelihood
+        value = likelihood.spare * np.log(self._squares) - np.linalg.slogdet(inverse)[1]
+        value += self._log_variances.sum() - np.log(1 - self.at.rho**2)
+        total, start = self.log_volume - value / 2, len(self.rivals.design) - 1
+        for step in self.steps:
+            own, start = slice(start, start + len(step.columns)), start + len(step.columns)
+            squares = coefficients[own] ** 2 * likelihood.spare / self._squares
+            variances = _SIZES[:, None] ** 2 + inverse.diagonal()[own]
+            densities = -(squares / variances + np.log(variances)).sum(axis=1) / 2
+            total += (
+                logsumexp(densities) - np.log(len(_SIZES)) + squares.sum() / 2 / _SIZES[-1] ** 2
+            )
+        return float(total)
+
+    @cached_property
+    def given_columns(self) -> float:
+        """The same over all the rows at which the steps might be, per way to order them."""
+        spreads = [
+            logsumexp(own) - own.max() - np.log(len(own))
+            for own in self.profiles
+            if own.max() > -np.inf
+        ]
+        return self.given_rows + float(np.sum(spreads))
+
+    @property
+    def evidence(self) -> float:
+        """The log posterior, up to a constant."""
+        return self.given_columns - len(self.steps) * np.log(len(self.rivals.sets))
+
+    def extended(self) -> "Account | None":
+        """Add the likeliest step, if there is room for one."""
+        rivals, tried = self.rivals, {}
+        for at in (self.at, rivals.stiffened(self.at)):
+            account = replace(self, at=at)
+            scans = np.array([account.scan(own) for own in rivals.sets])
+            if scans.max() > -np.inf:
+                best = int(logsumexp(scans, axis=1).argmax())
+                tried[Step(int(scans[best].argmax()), rivals.sets[best])] = at
+        longer = [
+            rivals.tuned([*self.steps, step], at).polished() for step, at in tried.items()
+        ]
+        return max(longer, key=lambda own: own.evidence, default=None)
+
+
+def find_jumps(data: Observations, choice: PenalizedChoice) -> Jumps:
+    """Add steps one at a time, going on past a loss: two may only pay together."""
+    rivals = Rivals(data, choice, choice.regression(data).residuals(data.y[None])[0])
+    best = last = rivals.tuned([], choice.smoothness.parameters)
+    while len(last.steps) < min(len(best.steps) + 2, _MOST_JUMPS) and (more := last.extended()):
+        best, last = max(best, more, key=lambda own: own.evidence), more
+    ends = {
+        s.row: credible(own, s.row) for s, own in zip(best.steps, best.profiles, strict=True)
+    }
+    jumps = rivals.jumps(best.steps)
+    return replace(jumps, intervals=np.array([ends[row] for row in jumps.rows.tolist()]))
+
+
+def credible(log_density: Array, row: int) -> Indices:
+    """Give the first and last row of the central 95% of a density, and of its estimate."""
+    lower, upper = np.searchsorted(softmax(log_density).cumsum(), [0.025, 0.975])
+    return np.array([min(lower, row), max(upper, row)])
+
+
+def steps_against_drift(
+    data: Observations, smooth: PenalizedChoice, rows: Indices, residuals: Array
+) -> float:
+    """Give the log Bayes factor of steps in every varying path against `smooth` paths.
+
+    Both get the weights that suit the `residuals`.
+    """
+    flat = PenalizedChoice.choose(data, Wishes(np.ones(len(data.x))))
+    steps = [Step(row, tuple(range(data.varying.sum()))) for row in rows.tolist()]
+    stepped, drifting = (
+        Rivals(data, choice, residuals).tuned(own, choice.smoothness.parameters).given_columns
+        for choice, own in ((flat, steps), (smooth, []))
+    )
+    return stepped + lgamma(len(steps) + 1) - drifting

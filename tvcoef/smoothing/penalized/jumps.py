@@ -1,0 +1,63 @@
+"""Jumps in paths that are otherwise smooth."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tvcoef._typing import Array, Indices
+from tvcoef.smoothing import stacked
+
+
+@dataclass(frozen=True)
+class Jumps:
+    """Each is a step in one of the varying `columns`, from one of the `rows` on.
+
+    A step of size one moves the paths by its row of the (jumps, varying) `loadings`: its own
+    by one, and the intercept's too if the slope turns about its regressor's mean. Jumps that
+    were searched for have (jumps, 2) `intervals` of rows.
+    """
+
+    rows: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    columns: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    loadings: Array = field(default_factory=lambda: np.empty((0, 0)))
+    intervals: Indices | None = None
+
+    @classmethod
+    def at(cls, places: list[tuple[int, int]], directions: Array) -> "Jumps":
+        """Take (row, column) pairs, in which each column moves the paths in its direction."""
+        rows, columns = np.array(sorted(set(places)), dtype=np.intp).reshape(-1, 2).T
+        return cls(rows, columns, directions[columns])
+
+    def __len__(self) -> int:
+        """Count the steps."""
+        return len(self.rows)
+
+    def passed(self, times: Array, at: Array | None = None) -> Array:
+        """Give (jumps, targets) ones where a jump has happened."""
+        return 1.0 * ((times if at is None else at) > times[self.rows, None] - 1e-12)
+
+    def regressors(self, x: Array) -> Array:
+        """Give the (jumps, ..., n) columns whose coefficients are the sizes."""
+        if not len(self):
+            return x[:0]
+        steps = stacked.transform(self.loadings, x)
+        for own, row in zip(steps, self.rows, strict=True):
+            own[..., :row] = 0
+        return steps
+
+    def of_columns(self, places: Indices) -> "Jumps":
+        """Keep those of the columns at some places.
+
+        -1 stands for a new column, which takes over the rows of the jumps that are dropped.
+        """
+        if not len(self):
+            return self
+        is_new, known = places < 0, places.tolist()
+        kept = np.isin(self.columns, places)
+        pairs = zip(self.rows[kept].tolist(), self.columns[kept].tolist(), strict=True)
+        own = [(row, known.index(column)) for row, column in pairs]
+        own += [(row, j) for row in self.rows[~kept] for j in np.flatnonzero(is_new)]
+        directions = np.eye(self.loadings.shape[1])
+        directions[self.columns] = self.loadings
+        directions = directions[np.ix_(places, places)] * np.outer(~is_new, ~is_new)
+        return self.at(own, directions + np.diag(is_new))
