@@ -206,3 +206,51 @@ def jumps(name, rng):
     elif name.startswith("mean"):
         y, formula = e, "y ~ tv(1)"
     return pd.DataFrame({"y": y, "x1": x1, "x2": x2}), formula, slope, list(steps)
+
+
+#: The entities and periods of each panel, and how far the slope of x1 swings.
+PANELS = {
+    "countries": (40, 40, 0.12),
+    "own-slopes": (40, 40, 0.12),
+    "unbalanced": (40, 40, 0.12),
+    "few-units": (10, 80, 0.12),
+    "few-periods": (300, 6, 0.12),
+    "visits": (200, 12, 0.5),
+    "returns": (40, 120, 0.15),
+    "lasting-factor": (40, 120, 0.15),
+}
+
+
+def panel(name, rng, change):
+    """Give a frame with columns `id`, `t` and the `true` slope of x1, and its formula."""
+    count, periods, swing = PANELS[name]
+
+    def series(memory, rows=count):
+        return np.array([ar(memory, rng, periods) for _ in range(rows)])
+
+    def by_entity(size=1.0):
+        return size * rng.standard_normal((count, 1))
+
+    level, t = by_entity(), np.tile(np.linspace(0, 1, periods), (count, 1))
+    x1, x2, e, shared = level + series(0.7), series(0.5), series(0.6), series(0.5, 1)
+    seen, formula = np.ones(t.shape, dtype=bool), "y ~ tv(x1, x2) + EntityEffects + TimeEffects"
+    if name == "own-slopes":
+        e += by_entity(0.4) * x1
+    elif name == "unbalanced":
+        seen, e = t >= rng.uniform(-0.5, 0.7, (count, 1)), e * np.exp(by_entity(0.6))
+    elif name in ("returns", "lasting-factor"):
+        loading, memory = 1 + by_entity(0.8), (0.3, 0) if name == "returns" else (0.6, 0.6)
+        x1, e = (loading * series(own, 1) + series(own) for own in memory)
+    elif name == "visits":
+        t, formula = np.sort(rng.random(t.shape), axis=1), "y ~ tv(1, x1, x2)"
+        seen[:, 1:], x1 = (
+            rng.random((count, periods - 1)) < 0.6,
+            (rng.random((count, 1)) < 0.4) * 1.0,
+        )
+        shared, e = np.cos(3 * t), 0.7 * e + by_entity() * t
+    true = 1 + change * swing * np.sin(1.5 * np.pi * t)
+    columns = {"id": np.arange(count)[:, None], "t": t, "x1": x1, "x2": x2, "true": true}
+    columns["y"] = level + shared + true * x1 + 0.5 * t * x2 + e
+    return pd.DataFrame(
+        {k: np.broadcast_to(v, t.shape)[seen] for k, v in columns.items()}
+    ), formula

@@ -86,6 +86,15 @@ def test_the_dates_are_those_of_a_search_of_every_partition(number, count, terms
     assert found.by_count["ssr"][count] == pytest.approx(least)
 
 
+@pytest.mark.parametrize("number", range(6))
+def test_the_dates_are_exact_beside_a_step_dummy(number):
+    rng, rows = np.random.default_rng(number), np.arange(50)
+    x = np.column_stack([np.ones(50), rows >= 23, rows % 2, rng.normal(size=50)])
+    y, count = rng.normal(size=50) + rows / 20, 1 + number % 2
+    found = tvcoef.TVOLS(y, x).find_breaks(count, terms=[0], min_size=7)
+    assert tuple(found.dates["date"]) == every_partition(y, x, np.arange(4) == 0, count, 7)[1]
+
+
 def test_a_search_that_is_cut_short_says_so(monkeypatch):
     data = stepping(80, 0).assign(z=lambda d: d["z"].cumsum())
     model = tvcoef.tvols("y ~ z + x + tv(1)", data)

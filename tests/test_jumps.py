@@ -102,7 +102,13 @@ def test_jumps_outlive_appending_and_saving(breaks):
 def test_dates_may_come_from_a_search_or_fall_in_a_gap():
     model = tvcoef.tvols("y ~ z + tv(x)", DATA)
     found, auto = model.find_breaks(), model.fit(**PENALIZED, breaks="auto")
-    for breaks in (found.dates, found.dates["date"], auto.breaks, pd.Timestamp("2010-01-20")):
+    for breaks in (
+        found,
+        found.dates,
+        found.dates["date"],
+        auto.breaks,
+        pd.Timestamp("2010-01-20"),
+    ):
         assert list(map(str, model.fit(**PENALIZED, breaks=breaks).breaks["date"])) == [
             "2010-01"
         ]
@@ -125,6 +131,11 @@ def test_the_search_names_the_column_whatever_its_origin():
     )
     assert list(plain.breaks["column"]) == list(other.breaks["column"]) == ["x"]
     assert_allclose(plain.fittedvalues, other.fittedvalues, atol=1e-4)
+
+
+def test_one_large_shock_to_a_persistent_series_is_no_jump_the_other_way():
+    data = tvcoef.datasets.us_macro.load_pandas().data
+    assert (fit("tbilrate ~ tv(1)", data, "auto").breaks["pvalue"] < 0.05).all()
 
 
 def test_drift_and_a_crisis_are_no_jumps():

@@ -22,6 +22,7 @@ from tvcoef.models.autoreg import OrderSelection, TVAutoReg
 from tvcoef.models.breaks import Breaks
 from tvcoef.models.glm import TVGLM, tvglm
 from tvcoef.models.groups import GroupResults, fit_by
+from tvcoef.models.panel import TVPanel, tvpanel
 from tvcoef.models.regression import TVOLS, tvols
 from tvcoef.models.selection import StructureSelection, VariableSelection
 from tvcoef.models.var import TVVAR, SystemOrderSelection
@@ -30,6 +31,7 @@ from tvcoef.reporting.tables import Summary
 from tvcoef.results.equation.autoreg import TVAutoRegResults
 from tvcoef.results.equation.glm import TVGLMResults
 from tvcoef.results.equation.ols import TVOLSResults
+from tvcoef.results.equation.panel import TVPanelResults
 from tvcoef.results.forecasts.backtest import Backtest
 from tvcoef.results.forecasts.predictions import Prediction, SystemForecast
 from tvcoef.results.paths.curves import Curve
@@ -80,6 +82,8 @@ __all__ = [
     "TVCoefWarning",
     "TVGLMResults",
     "TVOLSResults",
+    "TVPanel",
+    "TVPanelResults",
     "TVVARResults",
     "TimeError",
     "UnitRootWarning",
@@ -93,4 +97,5 @@ __all__ = [
     "summary_col",
     "tvglm",
     "tvols",
+    "tvpanel",
 ]

@@ -46,4 +46,14 @@ SCANNED = Limit(
     "values (rows, by coefficients, by varying columns)",
     "Give the dates, which find_breaks() can suggest, or aggregate to a coarser time step.",
 )
+EFFECTS = Limit(
+    10_000,
+    "entities and as many periods",
+    "Aggregate to a coarser time step, or write tv(1) in place of TimeEffects.",
+)
+PANEL_CELLS = Limit(
+    100_000_000,
+    "values (coefficients times entities or periods)",
+    "Round the times, or use fewer terms.",
+)
 PANELS = Limit(150, "panels", "Name some terms, or plot one of the equations.")

@@ -23,3 +23,10 @@ def signs(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
     words = rng.integers(2**64, size=(*shape[:-1], -(-shape[-1] // 64)), dtype=np.uint64)
     bits = np.unpackbits(words.astype("<u8").view(np.uint8), axis=-1, count=shape[-1])
     return (1 - 2 * bits.view(np.int8)).astype(float)
+
+
+def normals(covariance: Array, draws: int, rng: np.random.Generator) -> Array:
+    """Draw (draws, size) normals with a covariance."""
+    values, vectors = np.linalg.eigh(covariance)
+    root = vectors * np.sqrt(np.abs(values)) @ vectors.T
+    return rng.standard_normal((draws, len(root))) @ root

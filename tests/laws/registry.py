@@ -1,7 +1,10 @@
 """How to call each model class on a study, and what statsmodels makes of the same one."""
 
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 
+import numpy as np
+import pandas as pd
 import statsmodels.api as sm
 from hypothesis import assume
 from hypothesis import strategies as st
@@ -26,11 +29,16 @@ class Formula:
     family: object = None
 
     always, terms, lags, calendars = (X,), TERMS, ((),), tuple(CALENDARS)
+    forecasts = True
 
     def model(self, study):
         time = "date" if study.calendar == "column" else None
         extra = self.columns | ({"family": self.family} if self.family else {})
         return self.cls.from_formula(study.formula, study.data, time=time, **extra)
+
+    def times(self, study, rows):
+        """Give the times of the paths, from the numbers of the rows that are used."""
+        return study.times(rows)
 
     def fit(self, study):
         return self.model(study).fit(**study.options)
@@ -97,6 +105,34 @@ class Lagged(Arrays):
         return self.cls(endog, list(study.lags), exog=exog, varying=varying)
 
 
+class Panel(Formula):
+    """Rows are dealt to entities 20 at a time. Lags are left to the tests of panels."""
+
+    terms = tuple(t for t in TERMS if not t.reads & {"lag", "shift"})
+    forecasts = False
+
+    def times(self, study, rows):
+        return study.times(np.unique(rows % 20))
+
+    def frame(self, study):
+        rows = study.frame.index
+        frame = study.frame.assign(firm=rows // 20, when=study.times(rows % 20))
+        return frame.iloc[::-1, ::-1] if study.backwards else frame
+
+    def model(self, study):
+        formula, keys = f"{study.formula} + EntityEffects", {"entity": "firm", "time": "when"}
+        return self.cls.from_formula(formula, self.frame(study), **keys, **self.columns)
+
+    def append(self, res, new):
+        return res.append(self.frame(new))
+
+    def reference(self, y, x, frame):
+        firms, weights = pd.get_dummies(y.index // 20, dtype=float).to_numpy(), frame["w"]
+        firms = firms[:, 1:] - np.average(firms[:, 1:], axis=0, weights=weights)
+        fit = sm.WLS(y.to_numpy(), np.hstack([x, firms]), weights.to_numpy()).fit()
+        return SimpleNamespace(predict=fit.predict, params=fit.params[: x.shape[1]])
+
+
 def glm(response, family, **columns):
     return Formula(tvcoef.TVGLM, PENALIZED, (response,), columns, family)
 
@@ -119,6 +155,7 @@ MODELS = {
     "events": glm(EVENTS, Binomial()),
     "trials": glm(TRIALS, Binomial()),
     "gamma": glm(Y, Gamma(links.Log())),
+    "panel": Panel(tvcoef.TVPanel, PENALIZED, tuple(RESPONSES[:2]), WEIGHTS),
     "var": Lagged(tvcoef.TVVAR, responses=(SERIES,)),
     "var-exog": Lagged(tvcoef.TVVAR, responses=(SERIES,), always=(X, Z)),
 }

@@ -50,6 +50,10 @@ def by_entry(draws):
     return {name: Case([entry], draws) for name, entry in MODELS.items()} | terms
 
 
+def forecasting(cases):
+    return {name: case for name, case in cases.items() if case.entries[0].forecasts}
+
+
 def law(cases):
     """Run ``check(entry, study, draw)`` on cases."""
 
@@ -137,19 +141,19 @@ def assert_backtest_is_by_hand(entry, study, steps, **options):
     assert_close(row[["lower", "upper"]], interval, "interval")
 
 
-@law(by_entry(2))
+@law(forecasting(by_entry(2)))
 def test_2_a_backtest_is_a_fit_on_the_past_and_its_forecast(entry, study, draw):
     horizon = draw(horizons(study))
     assert_backtest_is_by_hand(entry, study, horizon, horizon=horizon)
 
 
-@law(by_class(2))
+@law(forecasting(by_class(2)))
 def test_2_a_gap_puts_the_target_that_much_later(entry, study, draw):
     study, gap = study.but(response=entry.responses[0]), draw(st.sampled_from([1, 2]))
     assert_backtest_is_by_hand(entry, study, 2 + gap, horizon=2, gap=gap)
 
 
-@law(by_entry(2))
+@law(forecasting(by_entry(2)))
 def test_3_a_backtest_sees_no_later_values_but_those_it_lists(entry, study, draw):
     # The shorter the horizon, the fewer columns are known and the more are put to the test.
     horizon, origin = draw(st.just(1) | horizons(study)), ORIGINS[0]
@@ -210,7 +214,7 @@ def test_5_a_missing_value_drops_its_row(entry, study, draw):
         study = study.but(frame=study.frame.convert_dtypes())  # Missing is then pd.NA.
     res = entry.fit(study)
     assert res.nobs == len(rows)
-    assert list(res.paths.index) == list(study.times(rows))
+    assert list(res.paths.index) == list(entry.times(study, rows))
 
 
 AWKWARD = {  # Each spoils one column of a frame.

@@ -15,7 +15,7 @@ import pytest
 import tvcoef
 from tests.laws.registry import MODELS
 from tests.laws.studies import Study, simulate
-from tvcoef import TVGLM, TVOLS, TVVAR, TVAutoReg
+from tvcoef import TVVAR, TVAutoReg
 
 pytestmark = pytest.mark.filterwarnings("ignore::tvcoef.TVCoefWarning")
 
@@ -42,15 +42,15 @@ COMMON = {
     "results": lambda s: s.res,
     "summary": lambda s: s.res.summary(draws=19),
     "test": lambda s: s.res.test_constancy(draws=19),
-    "forecast": lambda s: s.res.get_forecast(3, s.future),
     "columns": lambda s: tvcoef.summary_col([s.res], stars=True),
 }
+FORECASTS = {"forecast": lambda s: s.res.get_forecast(3, s.future)}
+FORECASTS["backtest"] = lambda s: s.model.backtest(0.8, step=6, **s.options)
 EQUATION = {
     "prediction": lambda s: s.res.get_prediction(),
     "curve": lambda s: s.res.combine(s.slope),
     "lambda": lambda s: s.res.combine(lambda b, name=s.slope: np.exp(b[name])),
     "slope": lambda s: s.res.combine(s.slope).slope(),
-    "backtest": lambda s: s.model.backtest(0.8, step=6, **s.options),
 }
 OWN = {
     "kernel": {
@@ -69,7 +69,6 @@ OWN = {
         "responses": lambda s: s.res.irf(3, at=["1993", "1996"]),
         "shares": lambda s: s.res.fevd(3, at=["1993"]),
         "spillovers": lambda s: s.res.spillovers(3),
-        "backtest": lambda s: s.model.backtest(0.8, step=6, **s.options),
     },
 }
 # The first entry of each class, family and smoother: the others return the same objects.
@@ -81,7 +80,10 @@ CALLS = {
     (name, kind): call
     for name, entry in DISTINCT.values()
     for kind, call in (
-        COMMON | (EQUATION if issubclass(entry.cls, TVOLS | TVGLM) else {}) | OWN.get(name, {})
+        COMMON
+        | (FORECASTS if entry.forecasts else {})
+        | (EQUATION if hasattr(entry.cls, "find_breaks") else {})
+        | OWN.get(name, {})
     ).items()
 }
 example = functools.cache(Example)

@@ -26,8 +26,8 @@ def appended(
 
     They replace any at the same times, which were too incomplete to be used.
     """
-    sample, source, frame = samples[0], samples[0].source, _frame(samples, endog, exog)
-    new, timeline = _columns(sample, frame, extras), source.timeline
+    sample, source, frame = samples[0], samples[0].source, appended_frame(samples, endog, exog)
+    new, timeline = appended_columns(sample, frame, extras), source.timeline
     origin = timeline.source if time is not None else _dated_after(timeline.source, frame)
     times, labels = own_times(sample, frame, time), frame.index
     last = timeline.positions[sample.rows[-1]]
@@ -63,7 +63,7 @@ def appended(
     return replace(longer, n_given=n_given, n_chosen=n_chosen, outside=source.outside)
 
 
-def _frame(samples: Sequence[Sample], endog: Any, exog: Any) -> pd.DataFrame:
+def appended_frame(samples: Sequence[Sample], endog: Any, exog: Any) -> pd.DataFrame:
     """Read one table, or the response and the regressors as the constructor pairs them."""
     sample, names = samples[0], [own.formula.outcome for own in samples]
     others = regressors(samples)
@@ -78,7 +78,10 @@ def _frame(samples: Sequence[Sample], endog: Any, exog: Any) -> pd.DataFrame:
     return pd.concat([part.set_axis(index) for part in (response, design)], axis=1)
 
 
-def _columns(sample: Sample, frame: pd.DataFrame, extras: dict[str, Any]) -> dict[str, Column]:
+def appended_columns(
+    sample: Sample, frame: pd.DataFrame, extras: dict[str, Any]
+) -> dict[str, Column]:
+    """Take every column that the sample has from new rows, or from their `extras`."""
     new, known = new_columns(sample, frame), sample.source.columns
     for role, given in extras.items():
         if given is not None and f"{role}=" not in known:

@@ -36,21 +36,26 @@ class _Table(NamedTuple):
         return [term_of(name, reference(name)) for name in list(self.columns)[1:]]
 
     def sample(self, terms: list[Term], time: Any, missing: str, **extras: Any) -> Sample:
+        bound = self.bound(terms, **extras)
+        own = {name: bound.columns[name] for name in self.columns}
+        times = find_times(pd.DataFrame(own, self.labels, copy=False), time)
+        source = Source.of(bound, self.labels, times, missing)
+        return Sample.build(bound.formula, source, self.labelled)
+
+    def bound(self, terms: list[Term], **extras: Any) -> Bound:
         repeated = [n for n, count in Counter(t.name for t in terms).items() if count > 1]
         if repeated or not terms:
             fault = f"two columns named {repeated[0]!r}" if repeated else "no columns"
             raise DataError(f"The model has {fault}. Check exog, trend and lags.")
         formula = Formula(Factor(self.response, reference(self.response)), tuple(terms))
         columns = {name: plain(column) for name, column in self.columns.items()}
-        times = find_times(pd.DataFrame(columns, self.labels, copy=False), time)
         for role, given in extras.items():
             if given is not None:
                 columns[f"{role}="] = plain(one_a_row(role, given, self.labels))
                 code = reference(f"{role}=")
                 longer = replace(formula, extras=(*formula.extras, Factor(role, code)))
                 formula = with_failures(formula, code) if role == "failures" else longer
-        source = Source.of(Bound(formula, columns, {}), self.labels, times, missing)
-        return Sample.build(formula, source, self.labelled)
+        return Bound(formula, columns, {})
 
 
 def regression_sample(

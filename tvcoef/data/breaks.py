@@ -28,6 +28,7 @@ def read_breaks(sample: Sample, given: Any) -> Dates | str | None:
         raise TVCoefError("No coefficient varies, so none can jump. " + _FREE_IT)
     if isinstance(given, str) and given.isalpha():
         return one_of("breaks", given, ["auto"], ", a list of dates, or a dict of them by term")
+    given = getattr(given, "dates", given)  # What find_breaks returns.
     if isinstance(given, pd.DataFrame) and "date" in given:
         has_columns = "column" in given
         given = dict(list(given.groupby("column")["date"])) if has_columns else given["date"]

@@ -4,7 +4,7 @@ import ast
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,10 +18,11 @@ from tvcoef.data.formula.reach import Reach, called
 from tvcoef.data.formula.values import Categories, checked_extra, classify, refuse_extreme_scale
 from tvcoef.data.frames import missing
 from tvcoef.data.source import Source
-from tvcoef.data.time.doubts import check_times
 from tvcoef.data.time.span import Span
 from tvcoef.exceptions import DataError, IdentificationError, TVCoefError
 from tvcoef.smoothing.rank import collinear, triangle
+
+S = TypeVar("S", bound="Sample")
 
 #: The extras that weigh a row.
 WEIGHTS = ("weights", "trials")
@@ -51,13 +52,13 @@ class Sample:
 
     @classmethod
     def build(
-        cls,
+        cls: type[S],
         formula: Formula,
         source: Source,
         labelled: bool = True,
         among: Any = None,
         scored: Coding | None = None,
-    ) -> "Sample":
+    ) -> S:
         """Evaluate the formula, drop incomplete rows, and check what is left.
 
         Terms that were chosen from another sample keep to its rows, which are `among`,
@@ -82,7 +83,7 @@ class Sample:
                 if coarser.timeline.step:
                     return cls.build(formula, coarser, labelled)
             lost = np.any([each.blocked for each in done.values()], axis=0)
-            check_times(source.timeline, lost & ~absent[formula.response.name])
+            source.check(lost & ~absent[formula.response.name])
             if formula.text is not None:
                 warn_of_booleans(formula, [name for name in done if done[name].is_boolean])
         else:
@@ -226,7 +227,7 @@ class Sample:
         """Whether `y` and `x` are still there."""
         return len(self.y) > 0
 
-    def with_data(self) -> "Sample":
+    def with_data(self: S) -> S:
         """Give this sample, which must still have its data."""
         if not self.has_data:
             raise DataError(REMOVED)

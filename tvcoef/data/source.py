@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from tvcoef._options import one_of
-from tvcoef._typing import Indices
+from tvcoef._typing import Indices, Mask
 from tvcoef.data.formula.binding import Bound
 from tvcoef.data.formula.evaluation import Rows
 from tvcoef.data.formula.values import refuse_infinity
 from tvcoef.data.frames import Column, missing
+from tvcoef.data.time.doubts import check_times
 from tvcoef.data.time.finding import TimeSource
 from tvcoef.data.time.timeline import Timeline, where
 from tvcoef.exceptions import DataError, FormulaError, MissingDataError, TimeError
@@ -86,15 +87,9 @@ class Source:
         chosen: Indices | None = None,
     ) -> "Source":
         """Take the chosen rows, drop rows that hold nothing, and sort the rest."""
-        one_of("missing", missing_rows, ("drop", "raise"))
-        columns = bound.columns
-        source, values = times
+        columns, (source, values) = bound.columns, times
         chosen = np.arange(len(index)) if chosen is None else chosen
-        absent = {name: missing(column)[chosen] for name, column in columns.items()}
-        if missing_rows == "raise":
-            _refuse_missing(absent, index[chosen])
-        # An empty row is as good as an absent one, also when times are examined.
-        filled = ~np.all([*absent.values()] or [np.zeros(len(chosen), dtype=bool)], axis=0)
+        filled = filled_rows(columns, index, chosen, missing_rows)
         if bound.formula.counts_rows:
             filled |= True if values is None else np.asarray(pd.notna(values))[chosen]
         places, freq = chosen[filled], getattr(values, "freq", None)
@@ -126,6 +121,10 @@ class Source:
         columns = {name: column[: len(times)] for name, column in self.columns.items()}
         return Rows(columns, times, line.positions[held], line.positions[0], line.step)
 
+    def check(self, lost: Mask) -> None:
+        """Warn of times that are probably not what was meant, or of rows `lost` to gaps."""
+        check_times(self.timeline, lost, self.rows().times)
+
     def of_rows(self, rows: Indices | slice) -> "Source":
         """Keep a run of the rows, or some that are further apart, and find their clock."""
         old, columns = self.timeline, {name: c[rows] for name, c in self.columns.items()}
@@ -139,6 +138,16 @@ class Source:
         start = max(start, self.start)
         columns = {n: c[start - self.start :].copy() for n, c in self.columns.items()}
         return replace(self, columns=columns, start=start)
+
+
+def filled_rows(
+    columns: Mapping[str, Column], index: pd.Index, chosen: Indices, rule: str
+) -> Mask:
+    """Mark the chosen rows that hold anything. An empty row is as good as an absent one."""
+    absent = {name: missing(column)[chosen] for name, column in columns.items()}
+    if one_of("missing", rule, ("drop", "raise")) == "raise":
+        _refuse_missing(absent, index[chosen])
+    return ~np.all([*absent.values()] or [np.zeros(len(chosen), dtype=bool)], axis=0)
 
 
 def _refuse_missing(absent: Mapping[str, Any], labels: pd.Index) -> None:

@@ -15,7 +15,7 @@ from tvcoef._typing import Array, Mask, Seed
 from tvcoef.dependence.counting import Dispersion
 from tvcoef.dependence.error_model import ErrorModel
 from tvcoef.exceptions import DataError, TVCoefError
-from tvcoef.inference.bands import BandErrors, Bands
+from tvcoef.inference.bands import BandErrors, Bands, PathDraws
 from tvcoef.inference.cautions import find_cautions
 from tvcoef.inference.ceilings import Ceiling
 from tvcoef.inference.comparisons import Comparisons
@@ -24,6 +24,7 @@ from tvcoef.inference.options import Testing
 from tvcoef.inference.prediction import Uncertainty
 from tvcoef.inference.regeneration import DOUBT, Process
 from tvcoef.inference.score import ScoreTests
+from tvcoef.inference.testing import Tests
 from tvcoef.inference.wald import WaldTests, is_our_recipe
 from tvcoef.selection.bandwidth import GCV, finer_pilot
 from tvcoef.selection.choice import Choice
@@ -73,6 +74,7 @@ class Analysis:
     def __init__(self, data: Observations, fit: Fit, kept: Mapping[str, Any]) -> None:
         self._data, self.fit, self.choice = data, fit, fit.choice
         self.varying, self.intercept, self.nobs = data.varying, data.intercept, len(data.times)
+        self.times = data.times
         self.params = np.where(self.varying, fit.paths.mean(axis=1), fit.paths[:, 0])
         self.kept = dict(kept)
         #: Constancy tables by their options, which summaries and plots share.
@@ -122,6 +124,11 @@ class Analysis:
     def edf(self) -> Array:
         """The degrees of freedom of each column."""
         return self.regression.edf
+
+    @property
+    def doubted(self) -> tuple[str, Mask] | None:
+        """What is wrong with some stretches of the paths, and those as a (p, times) mask."""
+        return None
 
     @property
     def bandwidth(self) -> float:
@@ -185,11 +192,11 @@ class Analysis:
         widening = widening * self.errors.widening(weights, self.regression.leverage)
         return self.errors.covariance(weights * widening[:, None]) + unknown @ unknown.T
 
-    def deviations(self, functionals: Array, bias: Array) -> Array:
-        """Give the errors of (k, coefficients) functions of penalised paths, `bias` and all."""
+    def deviations(self, functionals: Array) -> Array:
+        """Give the standard errors of (k, coefficients) functions of penalised paths."""
         assert isinstance(self.regression, PenalizedRegression)
         weights, leakage = self.regression.estimating(functionals)
-        return np.sqrt(self._covariance(weights, np.column_stack([leakage, bias])).diagonal())
+        return np.sqrt(self._covariance(weights, leakage).diagonal())
 
     @property
     def path_bias(self) -> Array:
@@ -207,7 +214,7 @@ class Analysis:
         functionals = smoother.sizes(np.eye(len(smoother.penalty))).T
         bias = bias[jumps.columns, jumps.rows] - bias[jumps.columns, jumps.rows - 1]
         sizes = self.regression.estimating(functionals)[0] @ self.data.y
-        return np.array([sizes, self.deviations(functionals, bias)])
+        return np.array([sizes, np.hypot(self.deviations(functionals), bias)])
 
     @cached_property
     def _weights(self) -> Array:
@@ -256,7 +263,7 @@ class Analysis:
     @cached_property
     def ceiling(self) -> Ceiling | None:
         """What sparse counts say of how high the paths of a GLM can be."""
-        data = self.data
+        data = self._data
         if not (
             isinstance(data, Working)
             and self.varying.any()
@@ -292,7 +299,7 @@ class Analysis:
             self.comparisons, self.kernel, self.criterion if self.kernel.search else None
         )
 
-    def tests(self, testing: Testing) -> WaldTests | ScoreTests:
+    def tests(self, testing: Testing) -> Tests:
         """Give the tests of the statistic that is asked for."""
         if testing.under(self.choice.name).statistic == "score":
             return ScoreTests(self.comparisons)
@@ -347,7 +354,7 @@ class Analysis:
             self._bands = {(draws, rng if isinstance(rng, int) else None): drawn}
         return next(iter(self._bands.values()))
 
-    def band_errors(self, rng: Seed) -> BandErrors:
+    def band_errors(self, rng: Seed) -> PathDraws:
         """Set up the draws behind bands."""
         return BandErrors(self.regression, self.errors, self.data.y, self.process, rng)
 

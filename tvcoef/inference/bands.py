@@ -1,5 +1,6 @@
 """Confidence bands around the bias-corrected paths."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
@@ -7,7 +8,7 @@ from functools import reduce
 import numpy as np
 
 from tvcoef._random import stream
-from tvcoef._typing import Array, Seed
+from tvcoef._typing import Array, Mask, Seed
 from tvcoef.dependence.errors import Errors
 from tvcoef.inference.calibration import critical_value
 from tvcoef.inference.regeneration import DOUBT, Process
@@ -24,8 +25,25 @@ def scale_draws(draws: int) -> int:
     return max(draws // 2, _MIN_SCALE_DRAWS)
 
 
-class BandErrors:
-    """The bias-corrected coefficients, and joint draws of their errors on a `grid`."""
+class PathDraws(ABC):
+    """The (p, times) `centre` of the bands, and joint draws of its errors on a `grid`."""
+
+    times: Array
+    varying: Mask
+    centre: Array
+    grid: Grid
+
+    @abstractmethod
+    def draw(self, count: int, smoothed: bool = False) -> Iterator[tuple[Array, Array]]:
+        """Yield the errors of (varying, draws, nodes) paths and of (constants, draws)."""
+
+    @abstractmethod
+    def scale_noise(self) -> Array:
+        """Draw (varying, refits, nodes) ratios of an estimated scale to the true one."""
+
+
+class BandErrors(PathDraws):
+    """The draws of a single series, around its bias-corrected coefficients."""
 
     def __init__(
         self,
@@ -36,6 +54,7 @@ class BandErrors:
         rng: Seed,
     ) -> None:
         self.regression, self.errors, self.rng = regression, errors, stream(rng)
+        self.times, self.varying = regression.times, regression.varying
         self.grid = grid = regression.grid
         terms, varying = regression.smoother.debiased(), regression.varying
         self._parts = [
@@ -88,9 +107,9 @@ class Bands:
     ratios: Array
 
     @classmethod
-    def draw(cls, errors: BandErrors, draws: int) -> "Bands":
+    def draw(cls, errors: PathDraws, draws: int) -> "Bands":
         """Scale by the smoothed error model; calibrate by studentised wild draws."""
-        count, regression = scale_draws(draws), errors.regression
+        count = scale_draws(draws)
         squares = ((drawn**2).sum(axis=1) for drawn, _ in errors.draw(count, smoothed=True))
         scale = np.sqrt(sum(squares) / count)
         rescaled = scale[:, None] * errors.scale_noise()
@@ -102,9 +121,9 @@ class Bands:
             if done < _POINTWISE_DRAWS:
                 ratios.append(thinned(ratio))
             done += len(these)
-        centre = errors.centre[regression.varying]
+        centre = errors.centre[errors.varying]
         return cls(
-            regression.times, centre, errors.grid, scale, np.hstack(maxima), np.hstack(ratios)
+            errors.times, centre, errors.grid, scale, np.hstack(maxima), np.hstack(ratios)
         )
 
     def half_width(self, alpha: float, simultaneous: bool) -> Array:

@@ -163,7 +163,11 @@ class Steps:
         On either side, that is scaled by the long-run variance of the regime there.
         """
         fit, edges = self.fitted(count), self.edges(count)
-        segments, found = self._near(edges, self.nobs)[0], []
+        # The shortest regime limits the estimate, but says nothing of the true date.
+        segments, found = (
+            replace(self._near(edges, self.nobs)[0], shortest=self.breaking + 1),
+            [],
+        )
         for k, row in enumerate(edges[1:-1], 1):
             rows, squares = segments.profile(edges, k)
             effect = (fit.fit.paths[:, row] - fit.fit.paths[:, row - 1]) @ self.data.x
@@ -182,6 +186,5 @@ class Steps:
         levels = smoother.paths(np.eye(len(smoother.penalty)), self.data.times[starts])
         functionals = levels.transpose(2, 0, 1).reshape(-1, len(smoother.penalty))
         errors = np.tile(np.sqrt(fit.covariance.diagonal()), (len(starts), 1))
-        bias = fit.path_bias[varying][:, starts].T.ravel()
-        errors[:, varying] = fit.deviations(functionals, bias).reshape(len(starts), -1)
+        errors[:, varying] = fit.deviations(functionals).reshape(len(starts), -1)
         return errors

@@ -26,8 +26,7 @@ def find_cautions(comparisons: Comparisons, weights: Array) -> dict[str, Any]:
     data, regression = comparisons.data, comparisons.declared.regression
     x = data.centred(np.ones_like(data.varying)).x
     others, reacts = np.arange(len(x)) != data.intercept, data.structure.targets()
-    sizes = np.einsum("jt,jt->j", x, x)
-    is_far = np.einsum("jt,jt->j", data.x, data.x) > (1 + _FAR_FROM_ZERO**2) * sizes
+    is_far = is_far_from_zero(data.x, x)
     is_fixed = data.intercept is not None and not data.varying[data.intercept]
     is_free = regression.varying.any() and regression.nobs * regression.bandwidth < 2000
     cautions = {
@@ -41,6 +40,12 @@ def find_cautions(comparisons: Comparisons, weights: Array) -> dict[str, Any]:
     if isinstance(regression, KernelRegression):
         return cautions | {"thin": _thin(regression) & others}
     return cautions | _other_noise(comparisons)
+
+
+def is_far_from_zero(x: Array, centred: Array) -> Mask:
+    """Mark the columns whose mean is large beside their spread."""
+    squares = np.einsum("jt,jt->j", x, x)
+    return squares > (1 + _FAR_FROM_ZERO**2) * np.einsum("jt,jt->j", centred, centred)
 
 
 def _deciding(comparisons: Comparisons, weights: Array) -> dict[str, Any]:

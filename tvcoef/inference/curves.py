@@ -61,7 +61,7 @@ class CurveDraws:
         cls, analysis: Analysis, function: Function, draws: int, rng: Seed
     ) -> "CurveDraws":
         """Draw the errors of all the coefficients together."""
-        times, paths = analysis.data.times, analysis.fit.paths
+        times, paths = analysis.times, analysis.fit.paths
         steps = 1e-5 * np.abs(paths).max(axis=1) + 1e-9 * np.sqrt(
             analysis.covariance.diagonal()
         )
@@ -100,7 +100,7 @@ class CurveDraws:
         draws: int,
         rng: Seed,
     ) -> "CurveDraws":
-        times = analysis.data.times
+        times = analysis.times
         grid = Grid.ends(times)
         points = np.repeat((analysis.params - analysis.bias)[:, None], 2, axis=1)
         covariance = analysis.covariance[np.ix_(used, used)]

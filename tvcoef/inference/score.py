@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from tvcoef import _switches
-from tvcoef._random import stream
+from tvcoef._random import normals, stream
 from tvcoef._typing import Array, Mask
 from tvcoef.dependence.error_model import ErrorModel
 from tvcoef.dependence.errors import Errors
@@ -21,16 +21,15 @@ from tvcoef.inference.evidence import Evidence
 from tvcoef.inference.options import Testing
 from tvcoef.inference.power import Change, cycle, size_with_power
 from tvcoef.inference.regeneration import regenerated_draws
+from tvcoef.inference.score_statistic import ScoreStatistic, cosine_count
 from tvcoef.inference.statistic import involved
+from tvcoef.inference.testing import Tests
 from tvcoef.smoothing.observations import centred
 from tvcoef.smoothing.partial import Weighting
 from tvcoef.smoothing.penalized.cosines import cells, waves
 from tvcoef.smoothing.rank import whitener
 from tvcoef.smoothing.running import slabs
 
-COSINES = 16
-#: A test of many columns uses fewer cosines of each, so as to keep to this many scores.
-_MOST_SCORES = 400
 #: A constant term with more columns is not set free just to estimate the errors.
 _MOST_FREED = 3
 _BATCH_VALUES = 2_000_000
@@ -91,58 +90,9 @@ class Scores:
         return noise @ noise.T + self.leaked
 
     @cached_property
-    def _views(self) -> list[tuple[Array, Array, Array]]:
-        """Ways to look at the columns, with the means and df of their sums of squares.
-
-        The first view is all of them, whitened. The others are single columns, as
-        often only one changes; but not dummies, whose coding is arbitrary.
-        """
-        size = len(self.columns), len(self.orders)
-        covariance = self.covariance.reshape(*size, *size)
-        values, vectors = np.linalg.eigh(self._scaled(np.einsum("ikjk->ij", covariance)))
-        bases = [(vectors / np.sqrt(np.maximum(values, 1e-12))).T / self._sizes]
-        if size[0] > 1:
-            bases += list(np.diag(1 / self._sizes)[~self.dummies, None])
-        views = []
-        for basis in bases:
-            white = np.einsum("ai,ikjl->akjl", basis, covariance)
-            white = np.einsum("akjl,bj->akbl", white, basis)
-            means = self._forms @ np.einsum("akak->k", white)
-            halves = np.einsum(
-                "fk,kl,fl->f", self._forms, (white**2).sum(axis=(0, 2)), self._forms
-            )
-            views.append((basis, means, means**2 / halves))
-        return views
-
-    @cached_property
-    def _sizes(self) -> Array:
-        return np.sqrt(self.covariance.diagonal().reshape(len(self.columns), -1).sum(axis=1))
-
-    def _scaled(self, matrix: Array) -> Array:
-        return matrix / self._sizes / self._sizes[:, None]
-
-    @cached_property
-    def _forms(self) -> Array:
-        """Weights of the cosines: against a drift (Nyblom 1989), a few turns, and cycles."""
-        k = np.maximum(self.orders, 1)
-        return np.array([k**-2, k <= 3, k**-0.5])
-
-    def statistic(self, scores: Array) -> Array:
-        """Give the largest weighted sum of squares of (draws, scores), each as a z value."""
-        scores, values = scores.reshape(len(scores), len(self.columns), -1), []
-        for basis, means, df in self._views:
-            ratios = ((basis @ scores) ** 2).sum(axis=1) @ self._forms.T / means
-            values.append(_as_z(ratios, df))
-        if not self.orders[0]:
-            # Where the constant is tested too, the likeliest rival is another constant.
-            flat, every = scores[..., 0] / self._sizes, slice(None, None, len(self.orders))
-            inverse = np.linalg.pinv(
-                self._scaled(self.covariance[every, every]), hermitian=True
-            )
-            values.append(
-                _as_z((flat @ inverse * flat).mean(axis=1, keepdims=True), len(inverse))
-            )
-        return np.hstack(values).max(axis=1)
+    def statistic(self) -> ScoreStatistic:
+        """What is made of (draws, scores)."""
+        return ScoreStatistic(self.covariance, self.dummies, self.orders)
 
     @property
     def observed(self) -> Array:
@@ -161,7 +111,7 @@ class Scores:
     def draw(self, draws: int, rng: np.random.Generator) -> Array:
         """Draw the scores on a fixed design, allowing for an uncertain autoregression."""
         if self.errors.sources > _switches.DIRECT:
-            return _normals(self.covariance, draws, rng) * self.doubt(draws, rng)
+            return normals(self.covariance, draws, rng) * self.doubt(draws, rng)
         return self._from_sources(self.errors, draws, rng, rng)
 
     def draw_beside(self, errors: Errors, draws: int, seed: int, place: int) -> Array:
@@ -174,7 +124,7 @@ class Scores:
         loadings = self.loadings(errors)
         parts = slabs(0, draws, max(_BATCH_VALUES // errors.sources, 1))
         drawn = np.vstack([errors.noise(p.stop - p.start, shared) @ loadings.T for p in parts])
-        return (drawn + _normals(self.leaked, draws, own)) * self.doubt(draws, own)
+        return (drawn + normals(self.leaked, draws, own)) * self.doubt(draws, own)
 
     def doubt(self, draws: int, rng: np.random.Generator) -> Array:
         """Draw (draws, 1) ratios of the scores' true deviation to the estimated one."""
@@ -182,18 +132,7 @@ class Scores:
         return np.exp(self.errors.deviation_doubt(slowest) * rng.standard_normal((draws, 1)))
 
 
-def _as_z(ratios: Array, df: Array | float) -> Array:
-    """Turn chi-squares over their df into z values (Wilson and Hilferty 1931)."""
-    return (np.cbrt(ratios) - 1) * np.sqrt(4.5 * df) + np.sqrt(2 / (9 * df))
-
-
-def _normals(covariance: Array, draws: int, rng: np.random.Generator) -> Array:
-    values, vectors = np.linalg.eigh(covariance)
-    root = vectors * np.sqrt(np.abs(values)) @ vectors.T
-    return rng.standard_normal((draws, len(root))) @ root
-
-
-class ScoreTests:
+class ScoreTests(Tests):
     """Tests of A beta(t) = a by the scores.
 
     If they are `centred`, the intercept is constant when that of the centred columns is.
@@ -236,7 +175,7 @@ class ScoreTests:
         free = comparisons.with_varying(wider) if is_freed else comparisons.declared
         # A season needs as many cosines as the free fit has found it to have.
         found = round(1.5 / free.regression.bandwidth) if len(rows) == 1 else 0
-        count = max(min(max(COSINES, found), len(data.y) // 4, _MOST_SCORES // len(rows)), 3)
+        count = max(cosine_count(found, len(data.y) // 4, len(rows)), 3)
         orders = np.arange(int(value is None), count + 1)
         data = replace(data, x=data.x * null.reweighting)
         columns = self._columns(null, data.x)

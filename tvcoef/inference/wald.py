@@ -24,6 +24,7 @@ from tvcoef.inference.power import (
 )
 from tvcoef.inference.regeneration import regenerated_draws
 from tvcoef.inference.statistic import Hypothesis, involved, picks_columns
+from tvcoef.inference.testing import Tests
 from tvcoef.selection.bandwidth import GCV
 from tvcoef.selection.kernel import KernelChoice
 from tvcoef.smoothing.kernel.regression import KernelRegression
@@ -35,7 +36,7 @@ def is_our_recipe(testing: Testing, choice: KernelChoice) -> bool:
     return testing.calibration == "bootstrap" and choice.cov_type == Prewhitened.name
 
 
-class WaldTests:
+class WaldTests(Tests):
     """Tests of A beta(t) = a by Delta_n. The columns of A must be able to vary."""
 
     def __init__(

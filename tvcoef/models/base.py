@@ -12,10 +12,10 @@ from tvcoef.data.frames import as_frame, rows_of
 from tvcoef.data.sample import Sample
 from tvcoef.data.source import Source
 from tvcoef.data.time.finding import find_times
+from tvcoef.exceptions import TVCoefError
 from tvcoef.inference.analysis import Analysis, Fit
 from tvcoef.models.backtesting import backtest
 from tvcoef.models.estimation import Estimator, Options
-from tvcoef.models.families import FamilyEstimator
 from tvcoef.models.refitting import EquationRefitter
 from tvcoef.results.equation.base import EquationResults, labelled_of
 from tvcoef.results.equation.ols import TVOLSResults
@@ -131,6 +131,13 @@ class SeriesModel(Model):
         refitter = EquationRefitter(self._estimator, Options(**whole.analysis.fit.options))
         return backtest([whole], refitter, start, horizon, step, gap, n_jobs)[0]
 
+    def find_breaks(self, *args: Any, **kwargs: Any) -> Any:
+        """Not available: steps are dated by least squares, for `TVOLS` and `TVAutoReg`."""
+        raise TVCoefError(
+            f"find_breaks is for least squares on one series, not for a {type(self).__name__}. "
+            "Use tvols, perhaps on a transform of the response."
+        )
+
     def _fit(self, options: Options) -> Any:
         sample = self._sample.with_data()
         options = options.read(sample)
@@ -164,11 +171,12 @@ def sample_of(model: SeriesModel) -> Sample:
 
 
 def restored(
-    kind: type[SeriesModel], sample: Sample, family: Any, fit: Fit | None, known: dict[str, Any]
+    kind: type[SeriesModel],
+    sample: Sample,
+    estimator: Estimator | None,
+    fit: Fit | None,
+    known: dict[str, Any],
 ) -> Any:
     """Give a saved model or, with a fit, its results."""
-    estimator = Estimator() if family is None else FamilyEstimator(family)
     model = kind._of(sample, estimator)
-    if fit is None:
-        return model
-    return model._wrap(Analysis(estimator.observations(sample, fit.paths), fit, known))
+    return model if fit is None else model._wrap(model._estimator.restored(sample, fit, known))

@@ -178,11 +178,11 @@ class Breaks(Summarised):
             )
         if (np.diff(edges) == self._shortest).any():
             yield (
-                "A regime is as short as min_size allows, so a break may lie nearer its "
-                "neighbour or the end, outside its interval. Try a smaller min_size."
+                "A regime is as short as min_size allows, which may have moved a date. See "
+                "its interval."
             )
         if self._is_chosen and count == self._most:
-            yield "The count is the most that was considered. Try a larger max_breaks."
+            yield "The count is the most that was considered. There may be more, or a drift."
         if steps.fitted(count).looks_integrated:
             yield (
                 "The errors may be near a unit root, whose swings pass for breaks. Add a lag "

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from tvcoef._limits import VARYING
 from tvcoef._options import flag, is_number, listing, one_of, warn, whole_number
@@ -19,7 +20,7 @@ from tvcoef.dependence.covariance import Tuning
 from tvcoef.dependence.families import Law
 from tvcoef.dependence.volatility import rule_bandwidth
 from tvcoef.exceptions import BandwidthWarning, TVCoefError
-from tvcoef.inference.analysis import Analysis
+from tvcoef.inference.analysis import Analysis, Fit
 from tvcoef.inference.evidence import COVARIANCES
 from tvcoef.results.explaining import explaining, smallest_in_words
 from tvcoef.selection.bandwidth import GCV, Trials, finer_pilot
@@ -125,9 +126,12 @@ class Estimator:
         with explaining(sample):
             wishes = options.wishes(sample, self.pooled)
             choice = PenalizedChoice.choose(data, wishes)
-            if options.breaks == "auto" and (jumps := find_jumps(data, choice)):
-                choice = PenalizedChoice.choose(data, wishes._replace(jumps=jumps))
-            return Analysis.of(data, choice, choice.regression(data))
+            smooth = Analysis.of(data, choice, choice.regression(data))
+            return _with_found_jumps(smooth, wishes) if options.breaks == "auto" else smooth
+
+    def restored(self, sample: Sample, fit: Fit, known: dict[str, Any]) -> Analysis:
+        """Take up a saved fit."""
+        return Analysis(self.observations(sample, fit.paths), fit, known)
 
     def after(self, analysis: Analysis) -> "Estimator":
         """Give the estimator that knows whatever else a fit has estimated."""
@@ -146,6 +150,25 @@ class Estimator:
         """Give the constant fit of some rows, and the observations behind it."""
         data = observations(sample).of_rows(rows)
         return data.least_squares, data
+
+
+def _with_found_jumps(smooth: Analysis, wishes: Wishes) -> Analysis:
+    """Keep the jumps of the search that the fit bears out.
+
+    The search whitens, and so can take one large shock to persistent errors for a jump.
+    """
+    data = smooth.data
+    assert isinstance(smooth.choice, PenalizedChoice)
+    jumps = find_jumps(data, smooth.choice)
+    while jumps:
+        choice = PenalizedChoice.choose(data, wishes._replace(jumps=jumps))
+        analysis = Analysis.of(data, choice, choice.regression(data))
+        sizes, errors = analysis.jump_sizes
+        clear = jumps.rows[np.abs(sizes) > ndtri(0.975) * errors]
+        if np.isin(jumps.rows, clear).all():
+            return analysis
+        jumps = jumps.at_rows(clear)
+    return smooth
 
 
 def given_df(sample: Sample, df: Any) -> Array:

@@ -55,7 +55,12 @@ def summarise_breaks(found: BreaksReport, notes: list[str]) -> Summary:
     tables.append(
         Table(["", "SSR", "BIC", "P(no more)"], counts, "The best dates for each count")
     )
-    if found.versus_drift < -_POSITIVE and len(found.dates):
+    if found.versus_drift < -_POSITIVE and not found.dates:
+        notes = [
+            "No step was kept, but the coefficients may drift: see fit().summary().",
+            *notes,
+        ]
+    elif found.versus_drift < -_POSITIVE:
         notes = [
             "Steps can be fitted to any drift, and these may mark no event. Look at plot(), or "
             "let the data choose both: fit(smoother='penalized', breaks='auto').",
@@ -73,4 +78,4 @@ def _verdict(log_factor: float, count: int) -> str:
         words = f"cannot tell {own} from smooth drift"
     else:
         words = f"{'strongly ' * int(abs(log_factor) > _STRONG)}favour {' over '.join(rivals)}"
-    return f"the data {words} (log Bayes factor {log_factor:.1f})"
+    return f"the data {words} (log Bayes factor {round(log_factor, 1) + 0:.1f})"

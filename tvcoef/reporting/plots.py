@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tvcoef._options import counted, whole_number
-from tvcoef._typing import Array, Indices
+from tvcoef._typing import Array, Indices, Mask
 from tvcoef.exceptions import TVCoefError
 from tvcoef.reporting.summaries import SelectionReport, TestReport, subset_label
 
@@ -55,8 +55,10 @@ class Canvas(NamedTuple):
         return self.panels(count, 1 + (count > 3) + (count > 8), 2.6 if count > 1 else 3.6)
 
     def with_legend(self, fig: Any, axes: list[Any]) -> Any:
-        """Put the first panel's legend under a figure of our own, or else in that panel."""
-        handles = axes[0].get_legend_handles_labels()
+        """Put one legend under a figure of our own, or else in the first panel."""
+        pairs = (zip(*ax.get_legend_handles_labels(), strict=True) for ax in axes)
+        by_label = {label: handle for own in pairs for handle, label in own}
+        handles = list(by_label.values()), list(by_label)
         if self.ax is None and self.fig is None:
             fig.legend(
                 *handles, loc="outside lower center", ncols=4, frameon=False, fontsize="small"
@@ -98,13 +100,31 @@ class TimeAxis(NamedTuple):
         heights = [np.insert(np.asarray(own)[rows], breaks, np.nan) for own in values]
         return [self.places[np.insert(rows, breaks, rows[breaks])], *heights]
 
+    def shade(self, ax: Any, label: str, marked: Mask) -> None:
+        """Hatch the stretches of some times, each as far as halfway to its neighbours."""
+        places, edges = (
+            self.places,
+            np.flatnonzero(np.diff(marked, prepend=False, append=False)),
+        )
+        halfway = np.concatenate([places[:1], places[:-1] + np.diff(places) / 2, places[-1:]])
+        style = {"facecolor": "none", "edgecolor": "C1", "hatch": "//", "linewidth": 0}
+        for start, stop in halfway[edges].reshape(-1, 2):
+            ax.axvspan(start, stop, alpha=0.4, label=label, **style)
+
     def label(self, ax: Any) -> None:
         """Give the horizontal axis its name or its dates, and mark the jumps."""
         from matplotlib import dates
 
         for place, lower, upper in (self.places[list(own)] for own in self.jumps):
             ax.axvline(place, color=_GREY, linestyle=":", linewidth=1)
-            ax.axvspan(lower, upper, color=_GREY, alpha=0.12, linewidth=0)
+            ax.axvspan(
+                lower,
+                upper,
+                color=_GREY,
+                alpha=0.12,
+                linewidth=0,
+                label="interval of a date" if lower < upper else None,
+            )
         times = self.times
         ax.margins(x=0)
         if times.dtype.kind in "ifm":
@@ -129,6 +149,8 @@ class PathPanel(NamedTuple):
     is_joint: bool = False
     neutral: float = 0.0
     is_log: bool = False
+    #: What is wrong with the path at some times, and those times.
+    doubted: tuple[str, Mask] | None = None
 
     def draw(self, ax: Any, axis: TimeAxis) -> None:
         """Draw the panel. A band runs off it where it is unbounded or very wide."""
@@ -164,6 +186,8 @@ class PathPanel(NamedTuple):
         # Zero is shown only if that would not squash the path.
         if is_open or max(low - self.neutral, self.neutral - high) > (high - low) / 4:
             ax.set_ylim(low, high)
+        if self.doubted is not None:
+            axis.shade(ax, *self.doubted)
         set_title(ax, self._title)
         axis.label(ax)
 
@@ -224,7 +248,7 @@ def plot_steps(
         ax.plot(*axis.curves(smooth), color=_MAIN, label="smooth path")
         ax.plot(*axis.curves(steps), color=_ACCENT, label="steps")
         style = {"color": _ACCENT, "alpha": 0.15, "linewidth": 0}
-        ax.fill_between(*axis.curves(*ends), label="95% interval", **style)
+        ax.fill_between(*axis.curves(*ends), label="95% interval of a step", **style)
         set_title(ax, name)
         axis.label(ax)
     return canvas.with_legend(fig, axes)

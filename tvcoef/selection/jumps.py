@@ -21,6 +21,7 @@ from tvcoef.selection.noise import local_scale
 from tvcoef.selection.penalized import PenalizedChoice, Wishes
 from tvcoef.selection.smoothness import SmoothnessSearch
 from tvcoef.smoothing.observations import Observations
+from tvcoef.smoothing.penalized.cosines import Cosines
 from tvcoef.smoothing.penalized.jumps import Jumps
 from tvcoef.smoothing.penalized.regression import standardiser
 
@@ -46,8 +47,9 @@ class Rivals:
         size = int(choice.smoothness.sizes.sum()) + len(data.x)
         SCANNED.check(len(data.y) * size * count, "The search for breaks")
         self.likelihood = self.plain.likelihood(choice.smoothness)
-        self.design = self.likelihood.design.rows(slice(None))
-        self.z = self.likelihood.design.x[:count]
+        design = self.likelihood.design
+        assert isinstance(design, Cosines)
+        self.design, self.z = design.rows(slice(None)), design.x[:count]
         self.sets = [(j,) for j in range(count)] + [tuple(range(count))] * (count > 1)
 
     def _search(self, jumps: Jumps) -> SmoothnessSearch:
@@ -208,7 +210,8 @@ def find_jumps(data: Observations, choice: PenalizedChoice) -> Jumps:
     ends = {
         s.row: credible(own, s.row) for s, own in zip(best.steps, best.profiles, strict=True)
     }
-    jumps = rivals.jumps(best.steps)
+    # A jump that could lie in most of the sample is none.
+    jumps = rivals.jumps([s for s in best.steps if 2 * np.ptp(ends[s.row]) < len(data.y)])
     return replace(jumps, intervals=np.array([ends[row] for row in jumps.rows.tolist()]))
 
 

@@ -16,6 +16,7 @@ from scipy.special import softmax
 from tvcoef._typing import Array, Indices, Mask
 from tvcoef.smoothing.observations import KnownNoise
 from tvcoef.smoothing.penalized.cosines import Cosines
+from tvcoef.smoothing.penalized.regression import Prior
 
 _MAX_STEPS = 60
 _LONGEST_STEP = 1.5
@@ -72,23 +73,42 @@ def log_variances(at: Parameters, owner: Indices, order: Indices) -> tuple[Array
     return 2 * at.log_tau[owner] + 2 * np.log(own / first), jacobian, curvature
 
 
+class Products(NamedTuple):
+    """The cross products of a design, with each row's `column` and cosine's `order`."""
+
+    gram: Array
+    column: Indices
+    order: Indices
+
+
+def bounds_of(sizes: Indices, start: Parameters, held: Mask, correlated: bool) -> Array:
+    """Give the (2, parameters) limits of a search, which meet where paths are `held`."""
+    ones, knees = np.ones(len(sizes)), np.log(np.maximum(sizes, 1))
+    low = Parameters(-12 * ones, -ones, -0.95 * correlated)
+    high = Parameters(9 * ones, knees + 1, 0.99 * correlated)
+    return np.where(np.r_[held, held, False], start.vector, [low.vector, high.vector])
+
+
 @dataclass
 class Likelihood:
-    """A `design` whose last column is the response; its first columns may vary."""
+    """A `design` whose last column is the response; its first columns may vary.
 
-    design: Cosines
+    The errors' variance is estimated with `spare` degrees of freedom; with infinitely many,
+    it is known to be one.
+    """
+
+    design: Cosines | Products
     belief: Belief
     bounds: Array
     noise: KnownNoise
+    spare: float
 
     def __post_init__(self) -> None:
         """Write the Gram matrix of AR(1)-whitened rows as a quadratic in rho."""
         design, (self.correlated, unseen, ratios) = self.design, self.noise
-
         self.moving = moving = np.flatnonzero(design.order)
         self.owner, self.order = design.column[self.moving], design.order[self.moving]
-        self.spare = len(design.phase) - len(design.x) + 1
-        self.grams = _quadratic(design) if self.correlated else [design.gram.copy()]
+        self.grams = [design.gram.copy()] if not self.correlated else _quadratic(design)
         for gram in self.grams:
             gram[-1, -1] *= 1 + unseen
             if ratios is not None:
@@ -119,6 +139,18 @@ class Likelihood:
                 break
             point = tried
         return point
+
+    def prior(self, point: Point, sizes: Indices, unit: float) -> Prior:
+        """Give the prior at a point, for columns of so many cosines and a response's `unit`."""
+        log_variance, jacobian, _ = log_variances(point.at, self.owner, self.order)
+        root = self.root(point, self.bounds[0] < self.bounds[1])
+        size, moving, ratios = int((sizes + 1).sum()), self.moving, self.noise.ratios
+        units = unit * (np.ones(len(moving)) if ratios is None else ratios[self.owner] ** 0.5)
+        (penalty, deviation), doubt = np.zeros((2, size)), np.zeros((size, root.shape[1]))
+        penalty[moving] = np.exp(-log_variance)
+        deviation[moving] = units * np.sqrt(point.variance * np.exp(log_variance))
+        doubt[moving] = (units * point.coefficients[moving])[:, None] * jacobian @ root
+        return Prior(sizes, penalty, deviation, doubt)
 
     def mean_taus(self, point: Point) -> Array:
         """Give the root of each tau's posterior mean square, over its value at the peak."""
@@ -172,7 +204,8 @@ class Likelihood:
         inverse[np.diag_indices(len(inverse))] /= 2
         b = inverse @ gram[:-1, -1]
         rss = max(gram[-1, -1] - b @ gram[:-1, -1], 1e-12 * gram[-1, -1], 1e-300)
-        variance = rss / self.spare
+        is_known = self.spare == np.inf
+        variance = 1.0 if is_known else rss / self.spare
         # Derivatives in each log variance, carried to vector by the Jacobian.
         pulled = np.zeros((len(b), len(vector)))
         pulled[moving] = penalty[:, None] * jacobian
@@ -198,17 +231,19 @@ class Likelihood:
         hessian -= np.outer(rss_slope, rss_slope) / self.spare
         mean, precision, pull = self.belief
         away = precision @ (vector - mean)
-        value = self.spare * np.log(rss) + log_determinant + log_variance.sum()
+        value = rss if is_known else self.spare * np.log(rss)
+        value += log_determinant + log_variance.sum()
         value += (vector - mean) @ away + pull @ vector - np.log(1 - rho**2)
         gradient += rss_slope + 2 * away + pull
         return Point(at, value, gradient, hessian + 2 * precision, b, variance, 1 - shrunk)
 
 
-def _quadratic(design: Cosines) -> list[Array]:
+def _quadratic(design: Cosines | Products) -> list[Array]:
     """Give G with Gram(rho) = G[0] + rho G[1] + rho^2 G[2].
 
     A whitened row is a mixture of the difference and the sum of two neighbours.
     """
+    assert isinstance(design, Cosines)
 
     def neighbours(sign: int) -> Array:
         def apply(values: Array) -> Array:

@@ -1,5 +1,6 @@
 """The settled tuning of a penalised fit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -140,6 +141,11 @@ class PenalizedChoice(Choice):
         return PenalizedRegression(data, prior, self.weighting)
 
     @property
+    def noise(self) -> str:
+        """What the likelihood took the errors for."""
+        return "correlated" if self.correlated else "independent"
+
+    @property
     def jumps(self) -> Jumps:
         """Where the paths jump."""
         return self.prior.jumps
@@ -195,33 +201,36 @@ class PenalizedChoice(Choice):
 
     def matched(self, data: Observations) -> "PenalizedChoice":
         """Scale the penalty of each column with a given df until it has just that many."""
-        df, choice = self.df[data.varying], self
-        owner = np.repeat(np.arange(len(df)), self.prior.sizes + 1)
-        own = (df[:, None] > 1) & (owner == np.arange(len(df))[:, None])
-        if not own.any():
-            return self
-        for _ in range(100):
-            regression, prior = choice.regression(data), choice.prior
-            smooth = regression.edf[data.varying] - np.bincount(
-                self.jumps.columns, None, len(df)
-            )
-            excess = np.where(own.any(axis=1), smooth - df, 0)
-            if np.abs(excess).max() < 1e-10 * np.nanmax(df):
-                return choice
-            inverse, penalty = (
-                regression.smoother.inverse[: len(owner), : len(owner)],
-                prior.penalty,
-            )
-            falls = np.diag(inverse.diagonal() * penalty) - inverse**2 * np.outer(
-                penalty, penalty
-            )
-            step = np.linalg.lstsq(own @ falls @ own.T, excess, rcond=None)[0]
-            factor = np.exp(np.clip(step, -2, 2) @ own)
-            prior = replace(
-                prior, penalty=penalty * factor, deviation=prior.deviation / np.sqrt(factor)
-            )
-            choice = replace(choice, prior=prior)
-        raise TVCoefError(
-            "The rows cannot support the df that were given, as where a term is zero for "
-            "long or the times have wide gaps. Give fewer."
+        jumps = np.bincount(self.jumps.columns, minlength=len(self.prior.sizes))
+
+        def measure(prior: Prior) -> tuple[Array, Array]:
+            regression = PenalizedRegression(data, prior, self.weighting)
+            return regression.edf[data.varying] - jumps, regression.smoother.inverse
+
+        return replace(self, prior=with_df(self.prior, self.df[data.varying], measure))
+
+
+def with_df(prior: Prior, df: Array, measure: Callable[[Prior], tuple[Array, Array]]) -> Prior:
+    """Scale penalties until `measure`, which also gives the fit's inverse, finds these df."""
+    owner = np.repeat(np.arange(len(df)), prior.sizes + 1)
+    own = (df[:, None] > 1) & (owner == np.arange(len(df))[:, None])
+    if not own.any():
+        return prior
+    for _ in range(100):
+        (edf, inverse), penalty = measure(prior), prior.penalty
+        excess, inverse = (
+            np.where(own.any(axis=1), edf - df, 0),
+            inverse[: len(owner), : len(owner)],
         )
+        if np.abs(excess).max() < 1e-10 * np.nanmax(df):
+            return prior
+        falls = np.diag(inverse.diagonal() * penalty) - inverse**2 * np.outer(penalty, penalty)
+        step = np.linalg.lstsq(own @ falls @ own.T, excess, rcond=None)[0]
+        factor = np.exp(np.clip(step, -2, 2) @ own)
+        prior = replace(
+            prior, penalty=penalty * factor, deviation=prior.deviation / np.sqrt(factor)
+        )
+    raise TVCoefError(
+        "The rows cannot support the df that were given, as where a term is zero for "
+        "long or the times have wide gaps. Give fewer."
+    )

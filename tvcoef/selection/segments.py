@@ -55,13 +55,14 @@ class Segments:
     shortest: int
 
     @property
-    def _floor(self) -> float:
+    def floor(self) -> float:
+        """The sum of squares under which a column counts as collinear."""
         return _SINGULAR * float(self.places[-1])
 
     def costs(self, starts: Indices | slice, stops: Indices | slice) -> Array:
         """Give the (series, stops, starts) sums of squares; infinite where no regime can be."""
         grams = self.sums[..., stops, None] - self.sums[..., None, starts]
-        costs = _eliminated(grams, len(grams) - 1, self._floor)[-1, -1]
+        costs = _eliminated(grams, len(grams) - 1, self.floor)[-1, -1]
         for j in range(self.breaking):
             np.putmask(costs, grams[j, j] == np.inf, np.inf)
         is_short = self.places[stops, None] - self.places[starts] < self.shortest
@@ -105,9 +106,9 @@ class Segments:
 
     def _reduced(self, edges: Indices) -> tuple[Array, Array]:
         series = np.arange(self.sums.shape[2])[:, None]
-        grams = _eliminated(np.diff(self.sums[:, :, series, edges]), self.breaking, self._floor)
+        grams = _eliminated(np.diff(self.sums[:, :, series, edges]), self.breaking, self.floor)
         shared = grams[self.breaking :, self.breaking :].sum(axis=-1)
-        return grams, _eliminated(shared, len(shared) - 1, self._floor)
+        return grams, _eliminated(shared, len(shared) - 1, self.floor)
 
     def squares(self, edges: Indices) -> Array:
         """Give the sums of squares of (partitions, edges): of one series, or one for each."""
@@ -118,6 +119,7 @@ class Segments:
         for part in slabs(0, len(edges), batch):
             grams, shared = self._reduced(edges[part])
             is_singular = np.isinf(grams.diagonal()[..., : self.breaking]).any(axis=(1, 2))
+            is_singular |= np.isinf(shared.diagonal()).any(axis=1)
             found[part] = np.where(is_singular, np.inf, shared[-1, -1])
         return found
 
@@ -160,12 +162,29 @@ class Partitions:
     def _first(self) -> tuple[Segments, Array, Indices]:
         return self._bounds(np.array([0, len(self.segments.places) - 1]), self.most)
 
+    @cached_property
+    def _priced(self) -> Array:
+        """The columns that do not break, less whatever a regime may fail to identify.
+
+        A step dummy is such. At any price, a regime in which it is constant would gain without
+        end.
+        """
+        segments = self.segments
+        sums, places = segments.sums[:-1, :-1, 0].T, segments.places
+        stops = np.searchsorted(places, places + segments.shortest)
+        fits = stops < len(places)
+        values, vectors = np.linalg.eigh(sums[stops[fits]] - sums[fits])
+        free = vectors.swapaxes(1, 2)[values < 100 * segments.floor, segments.breaking :]
+        values, vectors = np.linalg.eigh(free.T @ free)
+        kept = vectors[:, values < 1e-9]
+        return np.tensordot(kept @ kept.T, self.columns[segments.breaking : -1], 1)
+
     def _bounds(self, edges: Indices, most: int) -> tuple[Segments, Array, Indices]:
         segments = self.segments
         if not self.is_pure:
             sums, shared = segments.sums.copy(), slice(segments.breaking, -1)
             residuals = segments.residuals(self.columns, edges[None])[None]
-            sums[shared, -1:] -= running_sums(self.columns[shared], segments.places, residuals)
+            sums[shared, -1:] -= running_sums(self._priced, segments.places, residuals)
             segments = replace(segments, sums=sums)
         return segments, *segments.programme(most)
 

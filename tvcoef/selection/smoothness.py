@@ -11,7 +11,7 @@ from scipy.fft import dct
 from tvcoef._typing import Array, Indices, Mask
 from tvcoef.dependence.autoregression import recursion
 from tvcoef.dependence.weighting import ErrorWeighting
-from tvcoef.selection.likelihood import Belief, Likelihood, Parameters, Point, log_variances
+from tvcoef.selection.likelihood import Belief, Likelihood, Parameters, Point, bounds_of
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.penalized.cosines import Cosines, phases
 from tvcoef.smoothing.penalized.jumps import Jumps
@@ -100,7 +100,7 @@ class SmoothnessSearch:
         self.count, self.nobs = int(data.varying.sum()), len(data.y)
         nothing = np.zeros(self.count, dtype=bool)
         self.held = nothing if held is None else held
-        self.belief = _belief(self.count, nothing if pooled is None else pooled)
+        self.belief = belief_of(self.count, nothing if pooled is None else pooled)
         varying = standardiser(data) @ data.x[data.varying]
         # Taking least squares out first keeps the digits of a response far from zero.
         rest = data.rest
@@ -118,14 +118,10 @@ class SmoothnessSearch:
 
     def likelihood(self, start: Smoothness) -> Likelihood:
         """Set the likelihood up for some numbers of cosines."""
-        design = self.design(start.sizes)
-        ones, knees = np.ones(self.count), np.log(np.maximum(start.sizes, 1))
-        low = Parameters(-12 * ones, -ones, -0.95 * self.correlated)
-        high = Parameters(9 * ones, knees + 1, 0.99 * self.correlated)
-        held = np.r_[self.held, self.held, False]
-        bounds = np.where(held, start.parameters.vector, [low.vector, high.vector])
-        weighted = design.filtered(self.weighting.whiten)
-        return Likelihood(weighted, self.belief, bounds, self.known)
+        weighted = self.design(start.sizes).filtered(self.weighting.whiten)
+        bounds = bounds_of(start.sizes, start.parameters, self.held, self.correlated)
+        spare = self.nobs - len(self.columns) + 1
+        return Likelihood(weighted, self.belief, bounds, self.known, spare)
 
     def design(self, sizes: Indices) -> Cosines:
         """Give the design, with the constant columns and the response last."""
@@ -198,21 +194,11 @@ class SmoothnessSearch:
         """Climb to the nearest peak, and give the prior of a fit with weights `fitted`."""
         likelihood = self.likelihood(start)
         point = likelihood.maximise(start.parameters)
-        owner, order = likelihood.owner, likelihood.order
-        log_variance, jacobian, _ = log_variances(point.at, owner, order)
-        root = likelihood.root(point, likelihood.bounds[0] < likelihood.bounds[1])
-        size, moving = int((start.sizes + 1).sum()), likelihood.moving
-        (penalty, deviation), doubt = np.zeros((2, size)), np.zeros((size, root.shape[1]))
-        penalty[moving] = np.exp(-log_variance) * self._noise(point.at.rho, fitted)[owner]
-        deviation[moving] = self.unit * np.sqrt(point.variance * np.exp(log_variance))
+        prior = replace(likelihood.prior(point, start.sizes, self.unit), jumps=self.jumps)
+        prior.penalty[likelihood.moving] *= self._noise(point.at.rho, fitted)[likelihood.owner]
         if self.jumps:
             # A jump soaks up a drift, and with it the evidence that the path is rough.
-            deviation[moving] *= likelihood.mean_taus(point)[owner]
-        doubt[moving] = self.unit * point.coefficients[moving, None] * jacobian @ root
-        if self.known.ratios is not None:
-            sizes = np.repeat(self.known.ratios**0.5, start.sizes + 1)
-            deviation, doubt = deviation * sizes, doubt * sizes[:, None]
-        prior = Prior(start.sizes, penalty, deviation, doubt, self.jumps)
+            prior.deviation[likelihood.moving] *= likelihood.mean_taus(point)[likelihood.owner]
         return replace(start, parameters=point.at), prior
 
     def _noise(self, rho: float, fitted: ErrorWeighting) -> Array:
@@ -228,7 +214,7 @@ class SmoothnessSearch:
         return np.einsum("jt,jt->j", loadings, loadings) / information
 
 
-def _belief(count: int, pooled: Mask) -> Belief:
+def belief_of(count: int, pooled: Mask) -> Belief:
     """Keep tau off zero, and the knee near the first cosines unless the data say otherwise.
 
     Among many lags, most are constant. So `pooled` columns share one such push, and

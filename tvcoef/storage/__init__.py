@@ -12,11 +12,15 @@ from typing import Any
 
 from tvcoef.exceptions import TVCoefError
 from tvcoef.models.base import SeriesModel, restored, sample_of
+from tvcoef.models.estimation import Estimator
+from tvcoef.models.families import FamilyEstimator
+from tvcoef.models.panel import PanelEstimator
 from tvcoef.models.var import TVVAR, equations_of, restored_system
 from tvcoef.results.equation.autoreg import TVAutoRegResults
 from tvcoef.results.equation.base import labelled_of
 from tvcoef.results.equation.glm import TVGLMResults, TVGLMResultsWrapper
 from tvcoef.results.equation.ols import TVOLSResults
+from tvcoef.results.equation.panel import TVPanelResults
 from tvcoef.results.equation.wrapper import TVOLSResultsWrapper
 from tvcoef.results.forecasts.backtest import Backtest
 from tvcoef.results.forecasts.predictions import FamilyPrediction, Prediction, SeriesPrediction
@@ -79,9 +83,13 @@ def _rebuilt(state: dict[str, Any]) -> Any:
         parts, known = state["equations"], _renamed(state.get("kept", {}), SYSTEM_KEPT)
         results = [_rebuilt(part) for part in parts if "fit" in part]
         return restored_system([part["sample"] for part in parts], results, known)
-    family = family_of(state["family"]) if "family" in state else None
+    estimator: Estimator | None = None
+    if "family" in state:
+        estimator = FamilyEstimator(family_of(state["family"]))
+    elif state["model"] == "panel" and "fit" in state:
+        estimator = PanelEstimator(state["fit"].options.get("cluster", "auto"))
     known = _renamed(state.get("kept", {}), KEPT)
-    return restored(MODELS[state["model"]], state["sample"], family, state.get("fit"), known)
+    return restored(MODELS[state["model"]], state["sample"], estimator, state.get("fit"), known)
 
 
 def _state(value: Any) -> dict[str, Any]:
@@ -114,7 +122,15 @@ def _reduce(value: Any) -> tuple[Any, ...]:
     return restore, (saved | {"inner": isinstance(value, Labelled | Whole)},)
 
 
-_RESULTS = TVOLSResults, TVAutoRegResults, TVGLMResults, TVVARResults, Labelled, Whole
+_RESULTS = (
+    TVOLSResults,
+    TVAutoRegResults,
+    TVGLMResults,
+    TVPanelResults,
+    TVVARResults,
+    Labelled,
+    Whole,
+)
 for _kind in (*MODELS.values(), TVVAR, *_RESULTS, TVOLSResultsWrapper, TVGLMResultsWrapper):
     copyreg.pickle(_kind, _reduce)
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from tvcoef.data.formula.coding import Block, Coding
 from tvcoef.data.formula.parsing import Factor, Formula, Term
+from tvcoef.data.panel.sample import PanelSample, PanelSource
 from tvcoef.data.sample import Sample
 from tvcoef.data.source import Outside, Source
 from tvcoef.data.time import clocks
@@ -23,10 +24,12 @@ from tvcoef.inference.prediction import Uncertainty
 from tvcoef.models.autoreg import TVAutoReg
 from tvcoef.models.base import SeriesModel
 from tvcoef.models.glm import TVGLM
+from tvcoef.models.panel import TVPanel
 from tvcoef.models.regression import TVOLS
 from tvcoef.selection.bandwidth import Trials
 from tvcoef.selection.kernel import KernelChoice
 from tvcoef.selection.likelihood import Parameters
+from tvcoef.selection.panel import PanelChoice
 from tvcoef.selection.penalized import PenalizedChoice
 from tvcoef.selection.smoothness import Smoothness
 from tvcoef.smoothing.penalized.jumps import Jumps
@@ -45,11 +48,14 @@ def _record(kind: Any, keys: str = "") -> Record:
 
 
 MODELS: dict[str, type[SeriesModel]] = {
+    "panel": TVPanel,
     "glm": TVGLM,
     "autoregression": TVAutoReg,
     "regression": TVOLS,
 }
 
+_SOURCE = "columns timeline labels places n_given n_chosen outside start missing"
+_SAMPLE = "formula source coding rows y x last intercept spans_constant labelled extras"
 RECORDS = {
     "numbers": _record(clocks.Clock),
     "seconds": _record(clocks.Elapsed, "origin local"),
@@ -66,12 +72,13 @@ RECORDS = {
     "block": _record(Block, "factors contrasts"),
     "coding": _record(Coding, "names terms blocks levels"),
     "outside names": _record(Outside, "live saved"),
-    "source": _record(
-        Source, "columns timeline labels places n_given n_chosen outside start missing"
+    "source": _record(Source, _SOURCE),
+    "sample": _record(Sample, _SAMPLE),
+    "panel source": _record(
+        PanelSource, f"{_SOURCE} periods entities names entity_source effects"
     ),
-    "sample": _record(
-        Sample, "formula source coding rows y x last intercept spans_constant labelled extras"
-    ),
+    "panel sample": _record(PanelSample, _SAMPLE),
+    "panel": _record(PanelChoice, "prior df"),
     "search": _record(Trials, "bandwidths scores"),
     "covariance tuning": _record(Tuning, "lags design_bandwidth long_run_bandwidth"),
     "kernel": _record(KernelChoice, "bandwidth chosen_by search kernel method cov_type tuning"),
@@ -94,7 +101,9 @@ TAGS = {record.kind: tag for tag, record in RECORDS.items()}
 
 #: The saved key of each value that an analysis keeps.
 KEPT = _record(
-    None, "goodness gcv covariance tables persistence uncertainty edf bias cautions jump_sizes"
+    None,
+    "goodness gcv covariance tables persistence uncertainty edf bias cautions jump_sizes "
+    "series_errors",
 ).attributes
 SYSTEM_KEPT = _record(
     None, "sigma sigma_bandwidth last_draws tests window integrated tied"

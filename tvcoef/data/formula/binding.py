@@ -32,6 +32,8 @@ from tvcoef.exceptions import FormulaError
 
 #: Calls to these are always the package's own.
 RESERVED = ("Q", "C", "lag", "_steps")
+#: The terms that a panel absorbs, as linearmodels writes them.
+EFFECTS = {"EntityEffects": "entity", "FixedEffects": "entity", "TimeEffects": "time"}
 #: What a formula can use without importing it.
 PROVIDED = {n: getattr(patsy.builtins, n) for n in patsy.builtins.__all__} | {"np": np}
 
@@ -63,16 +65,19 @@ def bind(
     names: Mapping[str, Any],
     extras: Mapping[str, Any] | None = None,
     counts: bool = False,
+    absorbs: bool = False,
 ) -> Bound:
     """Parse a formula and resolve its names: columns first, then the caller's.
 
     `extras` are names or arrays by role. With `counts`, the response may be
-    successes + failures.
+    successes + failures. A panel `absorbs` its effects, so they are no terms.
     """
     binder = _Binder(frame, names)
     own, failures = split_counts(text) if counts else (text, None)
     try:
-        formula = parse(own).with_code(binder.bind)
+        formula = parse(own)
+        terms = (t for t in formula.terms if not (absorbs and t.name in EFFECTS))
+        formula = replace(formula, terms=tuple(terms)).with_code(binder.bind)
     except FormulaError as error:
         raise FormulaError(f"{error}{_quoting_hint(text, frame)}") from error.__cause__
     if any(term.name == INTERCEPT and term.factors for term in formula.terms):
@@ -233,6 +238,8 @@ class _Binder(ast.NodeTransformer):
         hint = suggestion(name, columns)
         if name in self.frame.index.names:
             hint = " It is the index; make it a column with data.reset_index()."
+        elif name in EFFECTS:
+            hint = " Effects belong to tvcoef.tvpanel, as terms of their own."
         elif name == INTERCEPT:
             hint = " For the intercept, write 1."
         return FormulaError(

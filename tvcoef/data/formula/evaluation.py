@@ -28,20 +28,30 @@ from tvcoef.exceptions import DataError, FormulaError, TVCoefError
 
 @dataclass(frozen=True)
 class Rows:
-    """Columns on sorted positions, which are `step` apart and counted from `origin`."""
+    """Columns on sorted positions, which are `step` apart and counted from `origin`.
+
+    A panel's rows have `entities`, by which they are sorted first.
+    """
 
     columns: dict[str, Column]
     times: pd.Index
     positions: Array
     origin: float
     step: float
+    entities: Indices | None = None
     _earlier: dict[int, Indices] = field(default_factory=dict)
 
     def earlier(self, lag: int) -> Indices:
         """Find the row `lag` steps before each, or -1."""
         if lag not in self._earlier:
-            self._earlier[lag] = lag_rows(self.positions, self.step, lag)
+            self._earlier[lag] = lag_rows(self.positions, self.step, lag, self.entities)
         return self._earlier[lag]
+
+    def blocked(self, lag: int) -> Mask:
+        """Mark the rows in which a lag meets a gap, and not the start of their series."""
+        series = np.zeros(len(self.positions)) if self.entities is None else self.entities
+        has_past = np.arange(len(series)) - np.searchsorted(series, series) >= lag
+        return has_past & (self.earlier(lag) < 0)
 
     @property
     def has_lagged(self) -> bool:
@@ -235,7 +245,7 @@ class Evaluation:
         if np.ndim(x) == 0:
             raise TypeError("lag() takes a column first, as in lag(x, 1)")
         earlier = self.rows.earlier(k)
-        self.blocked[k:] |= earlier[k:] < 0
+        self.blocked |= self.rows.blocked(k)
         return (pd.DataFrame if np.ndim(x) > 1 else pd.Series)(taken(plain(x), earlier))
 
     def C(self, data: Any, contrast: Any = None, levels: Any = None) -> Categories:

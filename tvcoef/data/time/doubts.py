@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tvcoef._options import counted, listing, warn
 from tvcoef._typing import Array, Mask
@@ -17,17 +18,18 @@ _WAYS_OUT = (
 _TOLERATED = 0.05
 
 
-def check_times(timeline: Timeline, lost: Mask) -> None:
-    """Warn once: of stray times, of rows `lost` to gaps, or of gaps in a pattern."""
+def check_times(timeline: Timeline, lost: Mask, rows: pd.Index) -> None:
+    """Warn once: of stray times, of `rows` that are `lost` to gaps, or of gaps in a pattern."""
     positions, times, source = timeline.positions, timeline.times, timeline.source
     steps = np.diff(positions)
     gaps = np.flatnonzero(steps > 1.5 * timeline.step) if timeline.step else np.empty(0, int)
     if stray := stray_times(timeline):
         message = stray
-    elif lost.sum() > max(_TOLERATED * len(positions), 3):
+    elif lost.sum() > max(_TOLERATED * len(rows), 3):
         message = (
-            f"The times from {source} have {counted(len(gaps), 'gap')}, which lags do not "
-            f"cross. That costs {where(times[lost])}. {_WAYS_OUT}"
+            f"The times from {source} have "
+            f"{counted(len(gaps), 'gap') if len(gaps) else 'gaps'}, which lags do not cross. "
+            f"That costs {where(rows[lost])}. {_WAYS_OUT}"
         )
     elif len(gaps) >= 3 and _recurs(np.diff(gaps)) and _recurs(steps[gaps]):
         message = (

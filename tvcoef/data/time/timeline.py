@@ -56,9 +56,10 @@ class Timeline:
         repeated = times[1:][times[1:] == times[:-1]].unique()
         if len(repeated):
             raise TimeError(
-                f"Times are repeated in {source}: {listing(written(repeated), 3)}. A "
-                "model takes one series. For a stacked panel use tvcoef.fit_by(formula, "
-                "data, by=...); otherwise drop or average the repeated rows."
+                f"Times are repeated in {source}: {listing(written(repeated), 3)}. A model "
+                "takes one series. For a stacked panel, tvcoef.tvpanel(formula, data, "
+                "entity=..., time=...) fits shared paths, and tvcoef.fit_by(formula, data, "
+                "by=...) each series alone. Otherwise drop or average the repeated rows."
             )
         return cls.of(source, times, form, Calendar.of(freq)), order
 
@@ -186,12 +187,19 @@ class Timeline:
         return steps
 
 
-def lag_rows(positions: Array, step: float, lag: int) -> Indices:
-    """Find the row `lag` steps before each of some sorted positions, or -1."""
+def lag_rows(
+    positions: Array, step: float, lag: int, entities: Indices | None = None
+) -> Indices:
+    """Find the row `lag` steps before each of some sorted positions, or -1.
+
+    With `entities`, they are sorted within each, and a lag stays there.
+    """
     if step:
-        ticks = np.rint((positions - positions[0]) / step)
+        ticks = np.rint((positions - positions.min()) / step)
     else:
         ticks = np.append(0, np.cumsum(np.diff(positions) > 0))
+    if entities is not None:
+        ticks = ticks + entities * (ticks.max() + lag + 1)
     rows = np.searchsorted(ticks, ticks - lag)
     return np.where(ticks[rows] == ticks - lag, rows, -1)
 

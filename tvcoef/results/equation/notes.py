@@ -20,6 +20,13 @@ def marked(fit: Labelled, names: list[str], caution: str) -> str:
     return listing(names[j] for j in np.flatnonzero(fit.analysis.cautions.get(caution, ())))
 
 
+def stretches(times: pd.Index, marked: Mask) -> str:
+    """Say in which runs of some times something holds."""
+    runs = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2) - [0, 1]
+    ends = (written(times[own]) for own in runs)
+    return listing((f"in {a}" if a == b else f"from {a} to {b}" for a, b in ends), 4)
+
+
 def find_notes(
     fit: Labelled, pvalues: pd.Series, alpha: float, names: list[str]
 ) -> Iterator[str]:
@@ -41,9 +48,9 @@ def find_notes(
     if (jumps := choice.jumps).intervals is not None:
         turning = np.count_nonzero(jumps.loadings, axis=1) > 1
         yield (
-            "The jumps were found in these data, so their p-values are too small. The paths' "
-            "bands allow for a jump anywhere in its interval, but not for one that was missed; "
-            "standard errors and curves do not allow for the search."
+            "The jumps were found in these data, so their p-values are too small. Simultaneous "
+            "bands allow for a jump anywhere in its interval, but not for one that was missed. "
+            "Pointwise bands, standard errors and curves do not allow for the search."
             + " A slope turns about its regressor's mean, so the intercept shifts with it."
             * bool(turning.any())
         )

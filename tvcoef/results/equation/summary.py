@@ -18,6 +18,7 @@ from tvcoef.results.labelled import Labelled
 from tvcoef.results.paths.jumps import breaks_table
 from tvcoef.results.testing.questions import constancy
 from tvcoef.selection.kernel import KernelChoice
+from tvcoef.selection.panel import PanelChoice
 from tvcoef.selection.penalized import PenalizedChoice
 
 Fact = tuple[str, str]
@@ -50,7 +51,7 @@ def summarise(
         columns["edf"] = fit.analysis.edf
     short, long = _facts(results, fit, yname or sample.formula.response.name)
     long += [*_smoothness(fit), *_methods(fit, testing, names)]
-    short = [own_facts.pop(label, (label, value)) for label, value in short]
+    short, long = ([own_facts.pop(fact[0], fact) for fact in own] for own in (short, long))
     tables = coefficient_tables(pd.DataFrame(columns, names), tests, alpha)
     tables += breaks_table(fit, names)
     notes = [*own_notes, *find_notes(fit, tests["pvalue"], alpha, names)]
@@ -91,9 +92,9 @@ def _smoothness(fit: Labelled) -> Iterator[Fact]:
             "Bandwidth",
             f"{bandwidth}, {sample.span.reach(choice.bandwidth)}" + f" ({how})" * bool(how),
         )
-    elif isinstance(choice, PenalizedChoice):
+    elif isinstance(choice, PenalizedChoice | PanelChoice):
         given = ~np.isnan(choice.df)
-        noise = "correlated" if choice.correlated else "independent"
+        noise = choice.noise
         parts = [f"given for {listing(sample.named(given))}"] * bool(given.any())
         parts += [f"by REML for each path, with {noise} noise"] * bool(
             (sample.varying & ~given).any()
@@ -102,7 +103,7 @@ def _smoothness(fit: Labelled) -> Iterator[Fact]:
             yield "Smoothness", "; else ".join(parts)
         if fit.analysis.fit.options.get("breaks") == "auto":
             yield "Breaks", f"searched for; {len(fit.jump_rows) or 'none'} found"
-        if choice.weighting.scale is not None:
+        if isinstance(choice, PenalizedChoice) and choice.weighting.scale is not None:
             yield "Weights", "by the local variance" + ", and whitened (GLS)" * choice.gls
 
 

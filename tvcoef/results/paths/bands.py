@@ -54,7 +54,7 @@ def bands(
     one_of("kind", kind, BAND_KINDS)
     probability("alpha", alpha)
     sample, varying = fit.sample, fit.sample.varying
-    values = np.empty((len(varying), 3, fit.sample.nobs))
+    values = np.empty((len(varying), 3, len(fit.sample.span.t)))
     if not varying.all():
         values[:] = np.column_stack([fit.analysis.params, fit.analysis.intervals(alpha)])[
             ..., None
@@ -71,9 +71,9 @@ def bands(
                 values[j, 1:] = ceiling.edges(
                     np.eye(len(varying))[j], values[j, 0], values[j, 1:]
                 )
-        values[varying, 1:] += _either_side(fit)
+        values[varying, 1:] += _either_side(fit) if kind == "simultaneous" else 0
     columns = pd.MultiIndex.from_product([sample.names, ["estimate", "lower", "upper"]])
-    table = values.reshape(-1, fit.sample.nobs).T
+    table = values.reshape(-1, len(fit.sample.span.t)).T
     return pd.DataFrame(table, sample.span.times, columns, copy=False)
 
 
@@ -82,7 +82,7 @@ def _either_side(fit: Labelled) -> Array | float:
     jumps = fit.analysis.choice.jumps
     if jumps.intervals is None:
         return 0.0
-    rows = np.arange(fit.sample.nobs)
+    rows = np.arange(len(fit.sample.span.t))
     is_doubted = (rows >= jumps.intervals[:, :1]) & (rows < jumps.intervals[:, 1:])
     other = is_doubted * (1 - 2 * jumps.passed(rows * 1.0)) * fit.analysis.jump_sizes[:1].T
     moves = jumps.loadings.T[..., None] * other

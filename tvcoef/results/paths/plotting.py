@@ -48,14 +48,17 @@ def plot_paths(
     sample, columns = fit.sample.with_data(), np.flatnonzero(involved(fit.rows(terms)))
     edges = {kind: bands(fit, alpha, kind=kind, draws=draws, rng=rng) for kind in BAND_KINDS}
     pvalues = constancy(fit, Testing(draws=draws, rng=rng))["pvalue"]
-    constants = fit.analysis.fit.facts.get("constants", fit.analysis.data.least_squares)
+    facts, (doubt, doubted) = fit.analysis.fit.facts, fit.analysis.doubted or ("", None)
+    constants = facts.get("constants")
+    constants = fit.analysis.data.least_squares if constants is None else constants
     panels = []
     for j in columns:
         name, term = sample.names[j], sample.coding.terms[j]
         own = {f"{100 * (1 - alpha):g}% {kind}": band[name] for kind, band in edges.items()}
         path = fit.analysis.fit.paths[j]
         is_joint = sample.terms[term].sum() > 1
-        panels.append(PathPanel(name, path, own, constants[j], pvalues[term], is_joint))
+        panel = PathPanel(name, path, own, constants[j], pvalues[term], is_joint)
+        panels.append(panel if doubted is None else panel._replace(doubted=(doubt, doubted[j])))
     return plots.plot_paths(time_axis(fit), panels, Canvas(ax, fig, figsize))
 
 

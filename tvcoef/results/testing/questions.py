@@ -11,9 +11,8 @@ from tvcoef.data.naming import constraint
 from tvcoef.exceptions import IdentificationError, TVCoefError
 from tvcoef.inference.glr import likelihood_ratio
 from tvcoef.inference.options import Testing, checked_draws
-from tvcoef.inference.score import ScoreTests
 from tvcoef.inference.statistic import involved
-from tvcoef.inference.wald import WaldTests
+from tvcoef.inference.testing import Tests
 from tvcoef.results.labelled import Labelled
 from tvcoef.results.testing.hypotheses import HypothesisTest, checked_restriction, combination
 
@@ -201,7 +200,7 @@ def _in_words(fit: Labelled, rows: Array, singular: str, plural: str) -> str:
     return f"The coefficients of {listing(names, 30)} {plural}."
 
 
-def tests_of(fit: Labelled, rows: Array, testing: Testing) -> WaldTests | ScoreTests:
+def tests_of(fit: Labelled, rows: Array, testing: Testing) -> Tests:
     """Give the tests, if they can answer a question about these rows."""
     tests = fit.analysis.tests(testing)
     if not tests.can_test(rows):

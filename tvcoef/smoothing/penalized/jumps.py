@@ -45,6 +45,12 @@ class Jumps:
             own[..., :row] = 0
         return steps
 
+    def at_rows(self, rows: Indices) -> "Jumps":
+        """Keep those at some rows."""
+        kept = np.isin(self.rows, rows)
+        intervals = None if self.intervals is None or not kept.any() else self.intervals[kept]
+        return Jumps(self.rows[kept], self.columns[kept], self.loadings[kept], intervals)
+
     def of_columns(self, places: Indices) -> "Jumps":
         """Keep those of the columns at some places.
 

@@ -1,0 +1,307 @@
+"""Panels, against dummies written out, linearmodels, and known truths."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from linearmodels import PanelOLS
+from numpy.testing import assert_allclose
+
+import tvcoef
+
+BOTH = "EntityEffects + TimeEffects"
+
+
+def firms(count=30, periods=16, seed=0, kept=0.8):
+    rng = np.random.default_rng(seed)
+    index = pd.MultiIndex.from_product(
+        [[f"firm {k}" for k in range(count)], range(2000, 2000 + periods)],
+        names=["firm", "year"],
+    )
+    (level, size), (x, z, e) = (
+        rng.normal(size=(2, count)).repeat(periods, 1),
+        rng.normal(size=(3, len(index))),
+    )
+    t = np.tile(np.linspace(0, 1, periods), count)
+    columns = {
+        "x": x + level,
+        "z": z,
+        "size": size,
+        "w": rng.uniform(0.5, 3, len(index)),
+        "t": t,
+    }
+    data = pd.DataFrame(columns | {"region": index.codes[0] % 10}, index)
+    return data.assign(y=level + t**2 + (1 + t) * data["x"] + (z + e) / 2)[
+        rng.random(len(index)) < kept
+    ]
+
+
+DATA = firms()
+FLAT = DATA.reset_index()
+
+
+def fit(terms=f"z + tv(x) + {BOTH}", data=DATA, weights=None, **options):
+    return tvcoef.tvpanel(f"y ~ {terms}", data, weights=weights).fit(**options)
+
+
+@pytest.mark.parametrize("effects", ["", " + EntityEffects", " + TimeEffects", f" + {BOTH}"])
+@pytest.mark.parametrize("intercept", "01")
+@pytest.mark.parametrize("shape", [(30, 16), (6, 40)])
+def test_constant_fits_are_linearmodels(effects, intercept, shape):
+    data, terms = firms(*shape), f"{intercept} + x + z{effects}"
+    ours = fit(terms, data, "w")
+    theirs = PanelOLS.from_formula(f"y ~ {terms}", data, weights=data["w"]).fit()
+    assert_allclose(ours.params, theirs.params)
+    assert_allclose(ours.resid[data.index], theirs.idiosyncratic.iloc[:, 0], atol=1e-10)
+    assert ours.df_resid == pytest.approx(theirs.df_resid)
+    if effects:
+        assert_allclose(
+            ours.effects.sum(axis=1)[data.index], theirs.estimated_effects.iloc[:, 0], atol=1e-9
+        )
+
+
+def test_the_reference_coefficients(real_data):
+    table = pd.read_csv(real_data("ref_constant_coefficients.csv")).query("data != 'nkpc'")
+    for (name, formula), theirs in table.groupby(["data", "formula"]):
+        data = pd.read_csv(real_data(f"{name}.csv"))
+        res = tvcoef.tvpanel(formula, data, entity=data.columns[0], time="year").fit(
+            cluster="entity"
+        )
+        assert_allclose(res.params[theirs["term"]], theirs["estimate"], rtol=1e-8)
+        ratios = res.bse[theirs["term"]].to_numpy() / theirs["se"]
+        assert ratios.between(0.95, 1.7).all()
+
+
+def test_paths_are_ridge_regression_beside_dummies():
+    res = fit(weights="w")
+    prior, times = res._analysis.choice.prior, FLAT["year"] - 2000
+    phase = (0.15 + (times.to_numpy() + 0.5) / 16) / 1.3
+    cosines = np.cos(np.pi * np.outer(phase, np.arange(prior.sizes[2] + 1)))
+    weights = FLAT["w"].to_numpy() / FLAT["w"].mean()
+    scale = np.sqrt(np.cov(FLAT["x"], aweights=weights, ddof=0))
+    dummies = pd.get_dummies(FLAT[["firm", "year"]].astype(str), dtype=float)
+    x = np.column_stack([cosines * FLAT[["x"]].to_numpy() / scale, FLAT["z"], dummies])
+    ridge = np.sqrt(prior.penalty[2:, None]) * np.eye(cosines.shape[1], x.shape[1])
+    root = np.sqrt(weights)
+    b = np.linalg.lstsq(
+        np.vstack([x * root[:, None], ridge]),
+        np.append(FLAT["y"] * root, 0 * ridge[:, 0]),
+        None,
+    )[0]
+    assert_allclose(res.paths["x"][FLAT["year"]], cosines @ b[: cosines.shape[1]] / scale)
+    assert_allclose(res.fittedvalues[DATA.index], x @ b)
+
+
+@pytest.mark.parametrize(
+    ("cluster", "column"), [("entity", "firm"), ("time", "year"), ("region", "region")]
+)
+def test_errors_are_the_jackknifes_widened(cluster, column):
+    res, whole = fit("x + z", cluster=cluster), smf.ols("y ~ x + z", FLAT).fit().params
+    left_out = [
+        smf.ols("y ~ x + z", FLAT[FLAT[column] != k]).fit().params
+        for k in FLAT[column].unique()
+    ]
+    ratios = res.bse / np.sqrt(((pd.DataFrame(left_out) - whole) ** 2).sum())
+    assert ratios.between(1, 1.3).all()
+    assert f"clustered by {cluster}" in str(res.summary(draws=19))
+
+
+def test_shocks_that_a_period_shares_widen_the_errors():
+    data, rng = firms(60, 40, kept=1), np.random.default_rng(1)
+    shared = np.tile(rng.normal(size=(2, 40)), 60)
+    data = data.assign(x=shared[0] + data["z"] / 3, y=shared[1] + data["w"])
+    default, alone = (fit("x", data, cluster=own).bse["x"] for own in ("auto", "entity"))
+    assert default == pytest.approx(1 / np.sqrt(40), rel=0.4) and default > 5 * alone
+
+
+def test_a_change_is_found_and_covered():
+    res = fit(f"tv(x, z) + {BOTH}")
+    table, band = res.constancy_table(), res.bands()["x"]
+    assert table["pvalue"]["x"] < 0.01 < table["pvalue"]["z"] and np.isnan(
+        table["pvalue"]["Intercept"]
+    )
+    assert (band["lower"] < np.linspace(1, 2, 16)).all() and (
+        np.linspace(1, 2, 16) < band["upper"]
+    ).all()
+    assert res.test_significance("z").pvalue < 0.01 < res.test_restriction("z = 0.5").pvalue
+    assert res.test_restriction("x - z").pvalue < 0.01
+    change = res.combine("x - z").change(2000, 2015)
+    assert change["lower"] < 1 < change["upper"]
+    assert_allclose(fit(df=3).edf["x"], 3)
+    assert res.sensitivity(draws=19).params.shape == (3, 3)
+
+
+def test_true_nulls_are_seldom_rejected():
+    pvalues = [
+        fit(f"x + tv(z) + {BOTH}", firms(seed=k).eval("y = y - t * x"))
+        .test_constancy(draws=99)
+        .pvalue
+        for k in range(40)
+    ]
+    assert np.mean(np.array(pvalues) <= 0.05) <= 0.15 and 0.35 < np.mean(pvalues) < 0.7
+
+
+def test_a_term_whose_level_is_absorbed_starts_from_zero():
+    res = fit(f"z + tv(x, size) + {BOTH}", DATA.eval("y = y + (5 + 2 * t) * size"))
+    assert_allclose(res.paths["size"], np.linspace(0, 2, 16), atol=0.25)
+    assert res.paths["size"].iloc[0] == pytest.approx(0, abs=1e-12)
+    assert "from its first value" in " ".join(res.summary().notes)
+    assert (
+        np.isfinite(res.bands().to_numpy()).all()
+        and res.test_significance("size").pvalue < 0.01
+    )
+    assert np.isfinite(res.combine("size").bands().to_numpy()).all()
+
+
+def test_lags_stay_within_an_entity_and_do_not_cross_a_gap():
+    lagged = DATA["x"].rename(lambda year: year + 1, level="year").rename("past")
+    with pytest.warns(tvcoef.TVCoefWarning, match="lags do not cross"):
+        ours = fit("tv(lag(x)) + EntityEffects", DATA.sample(frac=1, random_state=0))
+    theirs = fit("tv(past) + EntityEffects", DATA.join(lagged))
+    assert_allclose(ours.paths, theirs.paths)
+    assert_allclose(ours.predict(DATA.loc[ours.resid.index[:9]]), ours.fittedvalues[:9])
+
+
+@pytest.mark.parametrize("term", ["lag(y)", "past"])
+def test_a_lagged_response_is_warned_of(term):
+    data = firms(kept=1)
+    with pytest.warns(tvcoef.TVCoefWarning, match="Nickell"):
+        res = fit(
+            f"{term} + EntityEffects", data.assign(past=data.groupby("firm")["y"].shift())
+        )
+    assert "Nickell" in " ".join(res.summary(draws=19).notes)
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        lambda years: pd.to_datetime(years.astype(str)),
+        lambda years: pd.PeriodIndex(years.astype(str), freq="Y"),
+        lambda years: "31/12/" + years.astype(str),
+        lambda years: (years // 4 + 1500).astype(str) + "Q" + (years % 4 + 1).astype(str),
+        lambda years: pd.Categorical(years),
+    ],
+)
+def test_times_may_be_spelt_in_any_way(spelling):
+    data = FLAT.assign(year=spelling(FLAT["year"])).sample(frac=1, random_state=0)
+    res = tvcoef.tvpanel(f"y ~ z + tv(x) + {BOTH}", data, entity="firm", time="year").fit()
+    assert_allclose(res.paths, fit().paths, rtol=1e-6)
+    assert_allclose(res.predict(data), res.fittedvalues[data.index])
+
+
+def test_arrays_are_the_formula():
+    exog = DATA[["z", "x"]].assign(const=1.0)
+    res = tvcoef.TVPanel(
+        DATA["y"], exog, entity_effects=True, time_effects=True, varying=["x"]
+    ).fit()
+    assert_allclose(res.paths[["const", "z", "x"]], fit().paths, rtol=1e-6)
+    assert_allclose(res.predict(exog), res.fittedvalues[DATA.index])
+
+
+def test_subjects_may_have_times_of_their_own_and_ties():
+    data = FLAT.assign(year=FLAT["t"] + np.random.default_rng(0).uniform(0, 0.05, len(FLAT)))
+    data = pd.concat([data, data[:5]], ignore_index=True)
+    res = tvcoef.tvpanel(
+        "y ~ z + tv(1, x) + EntityEffects", data, entity="firm", time="year"
+    ).fit()
+    assert len(res.paths) == len(FLAT) == res.nobs - 5
+    assert_allclose(res.paths["x"], 1 + res.paths.index, atol=0.25)
+    with pytest.raises(tvcoef.TimeError, match="is repeated"):
+        tvcoef.tvpanel("y ~ lag(x)", data, entity="firm", time="year")
+
+
+def test_new_entities_and_times_are_predicted():
+    res, effects = fit(), fit().effects
+    new = pd.DataFrame(
+        {"firm": ["firm 3", "new", "firm 3"], "year": [2015, 2015, 2020], "x": 2, "z": 0}
+    )
+    shared = res.paths.loc[2015] @ [1, 0, 2] + effects["time"].xs(2015, level="year").iloc[0]
+    assert_allclose(
+        res.predict(new), shared + effects["entity"]["firm 3"].iloc[0] * np.array([1, 0, 1])
+    )
+    found = res.get_prediction(new)
+    assert found.se_mean[1] == pytest.approx(effects["entity"].std(), rel=0.15)
+    assert found.se_mean[0] < 0.3
+
+
+def test_results_outlive_saving_and_appending():
+    early, file = DATA.index.get_level_values("year") < 2012, io.BytesIO()
+    fit(data=DATA[early], cluster="region").save(file)
+    file.seek(0)
+    whole, appended = fit(cluster="region"), tvcoef.load(file).append(DATA[~early])
+    assert_allclose(appended.bse, whole.bse)
+    with pytest.raises(tvcoef.TimeError, match="already has firm 0 at"):
+        whole.append(DATA[:1])
+    text, bands, predicted, file = (
+        str(whole.summary()),
+        whole.bands(),
+        whole.predict(DATA),
+        io.BytesIO(),
+    )
+    whole.save(file, remove_data=True)
+    file.seek(0)
+    res = tvcoef.load(file)
+    assert str(res.summary()) == text and res.resid is None
+    assert_allclose(res.bands(), bands)
+    assert_allclose(res.predict(DATA), predicted)
+
+
+def test_a_plot_shows_where_entities_are_few():
+    res = fit(data=DATA[(DATA["t"] > 0.2) | (DATA["region"] == 0)])
+    assert "few entities" in [
+        text.get_text() for text in res.plot_paths().legends[0].get_texts()
+    ]
+    assert "Few entities inform the paths of x from 2000 to 2003" in " ".join(
+        res.summary().notes
+    )
+
+
+@pytest.mark.parametrize(
+    ("terms", "options", "message"),
+    [
+        ("x + size + EntityEffects", {}, "size is absorbed by EntityEffects.*put it in tv"),
+        ("tv(x, t) + TimeEffects", {}, "t is absorbed by TimeEffects"),
+        ("tv(1, x) + TimeEffects", {}, "Intercept is absorbed"),
+        ("tv(size) + EntityEffects", {"df": 1}, "size is absorbed"),
+        ("x + I(x + size) + EntityEffects", {}, r"x, I\(x \+ size\) are collinear once"),
+        ("x.diff()", {}, "from one entity into the next"),
+        ("tv(EntityEffects)", {}, "outside tv"),
+        ("x:EntityEffects", {}, "terms of their own"),
+        ("x", {"cluster": "z"}, "each entity in one group"),
+        ("x", {"cluster": "regoin"}, "Did you mean 'region'"),
+        ("x", {"smoother": "kernel"}, "penalized"),
+    ],
+)
+def test_what_a_panel_cannot_have_is_refused(terms, options, message):
+    with pytest.raises(tvcoef.TVCoefError, match=message):
+        fit(terms, **options)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (FLAT, "each row's entity and time"),
+        (DATA.swaplevel(), "other way round"),
+        (DATA[:9], "two entities"),
+    ],
+)
+def test_keys_that_cannot_be_found_are_refused(data, message):
+    with pytest.raises(tvcoef.DataError, match=message):
+        fit("x", data)
+
+
+def test_what_has_no_meaning_says_so():
+    res = fit()
+    for call in (
+        res.plot_diagnostics,
+        res.forecast,
+        res.test_glr,
+        res.detectable_change,
+        res.model.backtest,
+    ):
+        with pytest.raises(tvcoef.TVCoefError, match=r"panel|one series|kernel"):
+            call()
+    with pytest.raises(tvcoef.TimeError, match=r"tvpanel.*fit_by"):
+        tvcoef.tvols("y ~ x", FLAT, time="year")

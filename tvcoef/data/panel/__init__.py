@@ -1,0 +1,1 @@
+"""The rows of a panel: many entities, each seen at some times."""

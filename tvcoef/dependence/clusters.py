@@ -1,0 +1,177 @@
+"""A panel's errors: any dependence within a cluster, and shocks that a period shares.
+
+The variance of a weighted sum is that of its clusters' sums, and whatever the periods' sums
+have beyond the products that those already count. Each cluster and each period has the
+residuals of the fit without it, as a fit follows the few that decide it.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from tvcoef._typing import Array, Indices, Mask
+from tvcoef.smoothing.panel.regression import PanelDesign, PanelRegression
+from tvcoef.smoothing.panel.within import Within
+from tvcoef.smoothing.windows import run_edges
+
+#: A cluster is left out in turn if it holds this share of a column, and there is room.
+_NOTABLE, _KEPT_VALUES = 1e-3, 8_000_000
+#: Without a cluster that alone has a column, the fit would have no answer.
+_TAKEN_OUT = 0.99
+_LASTING, _MOST_PERSISTENT = 15, 0.8
+
+
+class Noise(NamedTuple):
+    """The (k, sources) loadings of sums on the `clusters` and on the `periods`."""
+
+    clusters: Array
+    periods: Array
+
+    @property
+    def both(self) -> Array:
+        """All the loadings side by side."""
+        return np.hstack(self)
+
+
+class Clustering:
+    """The `groups` of the entities, or None, and whether errors are shared `by_period`."""
+
+    def __init__(self, design: PanelDesign, groups: Indices | None, by_period: bool) -> None:
+        self.design, self.panel, self.groups = design, design.panel, groups
+        self.by_period = by_period
+
+    def grouped(self, by_entity: Array) -> Array:
+        """Sum (entities, ...) values over the groups."""
+        assert self.groups is not None
+        every = np.arange(len(self.groups))
+        return sparse.csr_array((np.ones(len(every)), (self.groups, every))) @ by_entity
+
+    @cached_property
+    def notable_groups(self) -> list[tuple[int, Indices, Array]]:
+        """The groups that matter, each with its rows and their Gram matrix."""
+        return [] if self.groups is None else self._notable(self.groups[self.panel.entities])
+
+    @cached_property
+    def notable_periods(self) -> list[tuple[int, Indices, Array]]:
+        """The same for the periods."""
+        return self._notable(self.panel.periods) if self.by_period else []
+
+    def _notable(self, codes: Indices) -> list[tuple[int, Indices, Array]]:
+        design = self.design
+        sums = np.array([np.bincount(codes, self.panel.weights * x**2) for x in design.x])
+        shares = (sums / (sums.sum(axis=1, keepdims=True) + 1e-300)).max(axis=0)
+        order = np.argsort(codes, kind="stable")
+        edges, most = run_edges(codes[order]), max(_KEPT_VALUES // design.gram.size, 10)
+        least = max(_NOTABLE, *np.sort(shares)[::-1][most : most + 1] * (1 + 1e-9), 0)
+        members = (
+            (c, order[edges[c] : edges[c + 1]]) for c in np.flatnonzero(shares > least).tolist()
+        )
+        return [(c, rows, design.gram_of(rows)) for c, rows in members]
+
+    @cached_property
+    def _cells(self) -> tuple[Indices, Mask]:
+        """The cell of each row, a group in a period; and those that follow the one before."""
+        assert self.groups is not None
+        keys = self.groups[self.panel.entities] * (self.panel.shape[1] + 1) + self.panel.periods
+        keys, cells = np.unique(keys, return_inverse=True)
+        return cells, np.diff(keys) == 1
+
+    def period_share(self, by_period: Array, by_row: Array, edf: float) -> float:
+        """Give the multiple of the periods' squared sums that the groups have not counted.
+
+        Given enough periods, their shocks may last as an AR(1). A path with `edf` degrees of
+        freedom has drained that by about its share of the periods.
+        """
+        if self.groups is None:
+            return 1.0
+        (cells, follows), total = self._cells, by_period @ by_period + 1e-300
+        own = np.bincount(cells, by_row)
+        share = max(1 - float(own @ own / total), 0)
+        if len(by_period) < _LASTING:
+            return share
+        lasting = (by_period[1:] @ by_period[:-1] - own[1:] * follows @ own[:-1]) / total
+        lasting = np.clip(lasting + share * edf / len(by_period), 0, _MOST_PERSISTENT * share)
+        return float(share + 2 * lasting / (1 - lasting))
+
+
+@dataclass(frozen=True)
+class ClusteredErrors:
+    """The errors of one fit."""
+
+    clustering: Clustering
+    regression: PanelRegression
+
+    def _left_out(self, notable: list[tuple[int, Indices, Array]], scores: Array) -> Array:
+        regression = self.regression
+        residuals = regression.residuals.copy()
+        for c, rows, gram in notable:
+            pull = np.linalg.solve(regression.penalised - _TAKEN_OUT * gram, scores[c])
+            residuals[rows] += regression.design.combine(pull, rows)
+        return residuals
+
+    @cached_property
+    def group_residuals(self) -> Array:
+        """Each group's residuals from the fit without it."""
+        clustering, regression = self.clustering, self.regression
+        scores = clustering.grouped(regression.design.by_entity(regression.residuals))
+        return self._left_out(clustering.notable_groups, scores)
+
+    @cached_property
+    def period_residuals(self) -> Array:
+        """Each period's residuals from the fit without it."""
+        scores = self.regression.design.by_period(self.regression.residuals)
+        return self._left_out(self.clustering.notable_periods, scores)
+
+    def group_scores(self, design: Within, residuals: Array | None = None) -> Array:
+        """Give the (K, groups) scores of a design."""
+        own = self.group_residuals if residuals is None else residuals
+        return self.clustering.grouped(design.by_entity(own)).T
+
+    def noise(
+        self,
+        functionals: Array,
+        leads: Array,
+        owners: Indices,
+        design: Within | None = None,
+        residuals: Array | None = None,
+    ) -> Noise:
+        """Give the noise of (k, K) functions of a design's scores; by default the fit's.
+
+        Each takes the periods' part in the measure of the one of the `leads` that it `owners`
+        names. The groups may have other `residuals`, such as those under a null.
+        """
+        clustering, design = self.clustering, design or self.regression.design
+        clusters = periods = np.empty((len(functionals), 0))
+        if clustering.groups is not None:
+            clusters = functionals @ self.group_scores(design, residuals)
+        if clustering.by_period:
+            sums = design.by_period(self.period_residuals).T
+            edf = self.regression.edf.max()
+            weighted = self.period_residuals * design.panel.weights
+            shares = [
+                clustering.period_share(own @ sums, design.combine(own) * weighted, edf)
+                for own in leads
+            ]
+            periods = np.sqrt(shares)[owners, None] * (functionals @ sums)
+        return Noise(clusters, periods)
+
+    def degrees(self, lead: Array, noise: Noise) -> float:
+        """Give the degrees of freedom of one sum's variance (Satterthwaite).
+
+        Clusters count for fewer where a few of them hold most of its weight.
+        """
+        clustering, panel = self.clustering, self.clustering.panel
+        squares, doubt = panel.weights * self.regression.design.combine(lead) ** 2, 1e-12
+        parts = np.array([np.sum(own**2) for own in noise]) + 1e-300
+        for share, is_group in zip(parts / parts.sum(), (True, False), strict=True):
+            if clustering.groups is not None if is_group else clustering.by_period:
+                sizes = (
+                    clustering.grouped(panel.by_entity(squares))
+                    if is_group
+                    else panel.by_period(squares)
+                )
+                doubt += share**2 / max(sizes.sum() ** 2 / (sizes @ sizes + 1e-300) - 1, 1)
+        return float(1 / doubt)

@@ -1,0 +1,278 @@
+"""One fit of a panel, and all that is ever worked out about it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import astuple, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtri, ndtri, stdtrit
+
+from tvcoef._options import REMOVED
+from tvcoef._random import normals, stream
+from tvcoef._typing import Array, Indices, Mask, Seed
+from tvcoef.dependence.clusters import ClusteredErrors, Clustering, Noise
+from tvcoef.exceptions import DataError, TVCoefError
+from tvcoef.inference.analysis import Analysis, Fit, Goodness
+from tvcoef.inference.bands import PathDraws
+from tvcoef.inference.cautions import is_far_from_zero
+from tvcoef.inference.keeping import lasting
+from tvcoef.inference.options import Testing
+from tvcoef.inference.panel_tests import PanelTests
+from tvcoef.inference.testing import Tests
+from tvcoef.selection.panel import ONE_SERIES, PanelChoice
+from tvcoef.smoothing.grid import Grid
+from tvcoef.smoothing.observations import Observations
+from tvcoef.smoothing.panel.regression import PanelData, PanelDesign, PanelRegression
+from tvcoef.smoothing.penalized.cosines import cells, derived, levels, phases, waves
+from tvcoef.smoothing.running import slabs
+
+#: A stretch has few entities with under this many, or under this share of the most.
+_FEW, _FEW_SHARE, _STRETCHES = 10, 0.2, 12
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A panel's data, with the `groups` of its entities and whether periods share shocks."""
+
+    data: PanelData
+    groups: Indices | None
+    by_period: bool
+
+
+class PanelAnalysis(Analysis):
+    """Paths at the distinct times of some `rows`, which are None once they are removed.
+
+    What only a single series has is refused, as it all starts from `data`.
+    """
+
+    choice: PanelChoice
+
+    def __init__(
+        self, outline: Observations, rows: Rows | None, fit: Fit, kept: Mapping[str, Any]
+    ) -> None:
+        super().__init__(outline, fit, kept)
+        self._rows = rows
+        #: The (p, orders) cosine series of the paths.
+        self.series: Array = fit.facts["series"]
+
+    @classmethod
+    def fitted(
+        cls, rows: Rows, choice: PanelChoice, clustering: Clustering | None = None
+    ) -> "PanelAnalysis":
+        """Estimate the paths and the effects."""
+        data, phase = rows.data, phases(rows.data.times)
+        clustering = clustering or _clustering(rows, choice)
+        design = clustering.design
+        regression = PanelRegression(design, choice.prior.penalty)
+        series = design.reading @ regression.coefficients
+        paths, pace = levels(series, phase), np.ptp(phase) / np.ptp(data.times)
+        slopes = levels(derived(pace * series), phase) * np.sin(np.pi * phase)
+        left = data.y - np.einsum("jt,jt->t", data.x, paths[:, data.panel.periods])
+        entity, time = data.panel.effects_of(left[None])
+        facts = {
+            "series": series,
+            "entity effects": entity[:, 0],
+            "time effects": time[:, 0],
+            "constants": design.reading[:, 0] @ design.constant,
+            "levelled": data.levelled,
+        }
+        outline = Observations(
+            np.empty(0), data.x[:, :0], data.times, data.varying, data.intercept
+        )
+        analysis = cls(outline, rows, Fit(choice, paths, slopes, facts=facts), {})
+        analysis.clustered = ClusteredErrors(clustering, regression)
+        return analysis
+
+    @property
+    def data(self) -> Observations:
+        """Refuse."""
+        raise TVCoefError(ONE_SERIES)
+
+    @property
+    def rows(self) -> Rows:
+        """The rows, which must still be there."""
+        if self._rows is None:
+            raise DataError(REMOVED)
+        return self._rows
+
+    def lightened(self, data: Observations | None = None) -> "PanelAnalysis":
+        """Drop the working arrays, and perhaps the rows."""
+        return PanelAnalysis(
+            self._data, self._rows if data is None else None, self.fit, self.kept
+        )
+
+    @cached_property
+    def clustered(self) -> ClusteredErrors:
+        """The fit with its errors."""
+        clustering = _clustering(self.rows, self.choice)
+        return ClusteredErrors(
+            clustering, PanelRegression(clustering.design, self.choice.prior.penalty)
+        )
+
+    @property
+    @lasting
+    def edf(self) -> Array:
+        """The degrees of freedom of each column."""
+        return self.clustered.regression.edf - ~self.rows.data.levelled
+
+    @property
+    @lasting
+    def goodness(self) -> Goodness:
+        """How much of what the effects leave is explained."""
+        data, residuals = self.rows.data, self.clustered.regression.residuals
+        weights = data.panel.weights
+        y = data.within_y - np.average(data.within_y, weights=weights) * data.panel.keeps_mean
+        trace = float(self.edf.sum()) + data.panel.rank
+        return Goodness(float(weights @ residuals**2), float(weights @ y**2), trace)
+
+    @property
+    def _used(self) -> Mask:
+        """The entries of `series` that are not zero by construction."""
+        return self.varying[:, None] | (np.arange(self.series.shape[1]) == 0)
+
+    @property
+    def _averaging(self) -> Array:
+        """The (p, used) map from the series to `params`."""
+        columns, orders = np.nonzero(self._used)
+        means = waves(phases(self.times), orders.max()).mean(axis=1)
+        return (columns == np.arange(len(self.series))[:, None]) * means[orders]
+
+    @property
+    @lasting
+    def series_errors(self) -> dict[str, Array]:
+        """The `covariance` of the used series, and each column's `degrees` of freedom."""
+        errors, prior, (ssr, tss, trace) = (
+            self.clustered,
+            self.choice.prior,
+            astuple(self.goodness),
+        )
+        if ssr <= 1e-20 * tss or len(self.rows.data.y) - trace < 1:
+            raise DataError(
+                "The model and its effects fit the data exactly, so there are no errors to "
+                "base inference on. Drop a term or an effect. The paths are available."
+            )
+        weights = errors.regression.design.reading[self._used] @ errors.regression.inverse
+        leads = self._averaging @ weights
+        noise = errors.noise(weights, leads, np.nonzero(self._used)[0])
+        bias = (
+            weights * prior.penalty @ np.column_stack([np.diag(prior.deviation), prior.doubt])
+        )
+        degrees = [
+            errors.degrees(lead, Noise(*(own @ part for part in noise)))
+            for lead, own in zip(leads, self._averaging, strict=True)
+        ]
+        loadings = noise.both
+        return {
+            "covariance": loadings @ loadings.T + bias @ bias.T,
+            "degrees": np.array(degrees),
+        }
+
+    @property
+    @lasting
+    def covariance(self) -> Array:
+        """The covariance of `params`, widened as Student's t is where clusters are few."""
+        found = self.series_errors
+        own = self._averaging * stdtrit(found["degrees"], 0.975)[:, None] / ndtri(0.975)
+        return own @ found["covariance"] @ own.T
+
+    def variances(self, x: Array, t: Array) -> Array:
+        """Give the variance of x' beta(t) for (p, rows) designs."""
+        (columns, orders), found = np.nonzero(self._used), np.empty(len(t))
+        for part in slabs(0, len(t)):
+            own = x[columns, part] * waves(phases(self.times, t[part]), orders.max())[orders]
+            found[part] = (self.series_errors["covariance"] @ own * own).sum(axis=0)
+        return found
+
+    @property
+    def path_bias(self) -> Array:
+        """Zero: lags of the response are warned of, not corrected."""
+        return np.zeros(self.fit.paths.shape)
+
+    @property
+    def looks_integrated(self) -> bool:
+        """False: clusters allow for any persistence."""
+        return False
+
+    @property
+    @lasting
+    def cautions(self) -> dict[str, Any]:
+        """What the summary and the plots warn of."""
+        data, j = self.rows.data, self.intercept
+        is_fixed = j is not None and not (data.varying[j] or data.panel.has_time_effects)
+        is_far = is_far_from_zero(data.x, data.x - data.means[:, None])
+        return {"origin": data.varying & is_far & is_fixed, "few": _few_entities(data)}
+
+    @property
+    def doubted(self) -> tuple[str, Mask]:
+        """The stretches in which few entities inform each path."""
+        return "few entities", self.cautions["few"]
+
+    def tests(self, testing: Testing) -> Tests:
+        """Give the score tests."""
+        testing.under(self.choice.name)
+        _ = self.series_errors  # An exact fit is refused.
+        return PanelTests(self.clustered, self.choice.prior)
+
+    def band_errors(self, rng: Seed) -> PathDraws:
+        """Set up the draws behind bands."""
+        return _NormalPaths(self, self._used, stream(rng))
+
+    def paths_at(self, at: Array) -> Array:
+        """Estimate the (varying, targets) paths at other times."""
+        return levels(self.series[self.varying], phases(self.times, at))
+
+
+class _NormalPaths(PathDraws):
+    """Normal errors of the cosine series, whose scale is known as far as the clusters allow."""
+
+    def __init__(self, analysis: PanelAnalysis, used: Mask, rng: np.random.Generator) -> None:
+        self.times, self.varying, self.centre = (
+            analysis.times,
+            analysis.varying,
+            analysis.fit.paths,
+        )
+        self.grid, self.errors = (
+            Grid.coarse(self.times, analysis.bandwidth),
+            analysis.series_errors,
+        )
+        self.used, self.rng = used, rng
+
+    def draw(self, count: int, smoothed: bool = False) -> Iterator[tuple[Array, Array]]:
+        for part in slabs(0, count, 2000):
+            series = np.zeros((*self.used.shape, part.stop - part.start))
+            series[self.used] = normals(self.errors["covariance"], series.shape[-1], self.rng).T
+            paths = levels(
+                series[self.varying].swapaxes(1, 2), phases(self.times, self.grid.times)
+            )
+            yield paths, series[~self.varying, 0]
+
+    def scale_noise(self) -> Array:
+        degrees = self.errors["degrees"][self.varying, None]
+        ratios = np.sqrt(chdtri(degrees, (np.arange(199) + 0.5) / 199) / degrees)
+        return ratios[:, stream().permutation(199), None] * np.ones(len(self.grid.times))
+
+
+def _clustering(rows: Rows, choice: PanelChoice) -> Clustering:
+    return Clustering(PanelDesign(rows.data, choice.prior.sizes), rows.groups, rows.by_period)
+
+
+def _few_entities(data: PanelData) -> Mask:
+    """Mark the (p, periods) stretches in which few entities differ in a column.
+
+    For a dummy, those are the entities on its rarer side.
+    """
+    panel, few = data.panel, np.zeros((len(data.x), len(data.times)), dtype=bool)
+    stretch = np.unique(cells(data.times) * _STRETCHES // 1, return_inverse=True)[1]
+    keys = panel.entities * _STRETCHES + stretch[panel.periods]
+
+    def count(own: Indices) -> Array:
+        seen = own[np.flatnonzero(np.diff(own, prepend=-1))] % _STRETCHES
+        return np.bincount(seen, minlength=stretch[-1] + 1) * 1.0
+
+    for j in np.flatnonzero(data.varying):
+        sides = [data.x[j] == end for end in (data.x[j].min(), data.x[j].max())]
+        is_dummy = (sides[0] ^ sides[1]).all()
+        counts = np.minimum(*(count(keys[own]) for own in sides)) if is_dummy else count(keys)
+        few[j] = counts[stretch] < max(min(_FEW, counts.max() / 2), _FEW_SHARE * counts.max())
+    return few

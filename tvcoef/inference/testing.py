@@ -1,0 +1,34 @@
+"""What every kind of test of the paths offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from tvcoef._typing import Array
+from tvcoef.exceptions import TVCoefError
+from tvcoef.inference.calibration import Outcome
+from tvcoef.inference.options import Testing
+from tvcoef.inference.power import Change
+
+_NO_POWER = "The power of a test is worked out only for one series without instruments."
+
+
+class Tests(ABC):
+    """Tests of A beta(t) = a, where the `rows` are A, and no a means any constant."""
+
+    @abstractmethod
+    def can_test(self, rows: Array) -> bool:
+        """Tell whether the data could show a change in these rows."""
+
+    @abstractmethod
+    def outcomes(
+        self, questions: Sequence[tuple[Array, Array | None]], testing: Testing
+    ) -> list[Outcome]:
+        """Test each (A, a)."""
+
+    def power(self, rows: Array, change: Change, alpha: float, testing: Testing) -> float:
+        """Give the probability that the constancy test detects a change."""
+        raise TVCoefError(_NO_POWER)
+
+    def detectable(self, rows: Array, power: float, alpha: float, testing: Testing) -> float:
+        """Give the size of the one cycle of a sine that is detected with this power."""
+        raise TVCoefError(_NO_POWER)

@@ -1,0 +1,323 @@
+"""The time-varying regression of a panel."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from tvcoef._options import checked, flag, listing, one_of, suggestion, warn
+from tvcoef._typing import Array, Indices
+from tvcoef.data.arrays import table_of, with_roles
+from tvcoef.data.formula.binding import EFFECTS, bind, caller_names
+from tvcoef.data.formula.parsing import parse
+from tvcoef.data.frames import as_frame, plain, rows_of
+from tvcoef.data.observing import observations
+from tvcoef.data.panel.keys import find_keys
+from tvcoef.data.panel.sample import PanelSample, PanelSource
+from tvcoef.data.sample import Sample
+from tvcoef.data.time.finding import named_times
+from tvcoef.exceptions import (
+    DataError,
+    FormulaError,
+    IdentificationError,
+    TVCoefError,
+    TVCoefWarning,
+)
+from tvcoef.inference.analysis import Analysis, Fit
+from tvcoef.inference.panel import PanelAnalysis, Rows
+from tvcoef.models.base import SeriesModel
+from tvcoef.models.estimation import Estimator, Options, given_df
+from tvcoef.results.equation.base import labelled_of
+from tvcoef.results.equation.panel import TVPanelResults
+from tvcoef.selection.choice import Choice
+from tvcoef.selection.panel import PanelChoice, chosen
+from tvcoef.smoothing.rank import UnidentifiedError
+
+_CLUSTERS = ("auto", "entity", "time", "both")
+
+
+class PanelEstimator(Estimator):
+    """Penalised least squares within the effects, with errors that share a `cluster`."""
+
+    def __init__(self, cluster: Any = "auto") -> None:
+        super().__init__()
+        self.cluster = cluster
+
+    def estimate(self, sample: Sample, options: Options) -> Analysis:
+        """Choose the smoothness, and fit."""
+        rows, df = self._rows(sample), given_df(sample, options.df)
+        _check(sample, rows, df)
+        return self._labelled(
+            sample,
+            PanelAnalysis.fitted(rows, *chosen(rows.data, df, rows.groups, rows.by_period)),
+        )
+
+    def at_choice(self, sample: Sample, choice: Choice) -> Analysis:
+        """Fit at a smoothness that is settled."""
+        assert isinstance(choice, PanelChoice)
+        return self._labelled(sample, PanelAnalysis.fitted(self._rows(sample), choice))
+
+    def restored(self, sample: Sample, fit: Fit, known: dict[str, Any]) -> Analysis:
+        """Take up a saved fit."""
+        rows = self._rows(sample) if sample.has_data else None
+        return PanelAnalysis(observations(sample.without_data()), rows, fit, known)
+
+    def _rows(self, sample: Sample) -> Rows:
+        assert isinstance(sample, PanelSample)
+        panel, cluster = sample.panel, self.cluster
+        groups = np.arange(panel.shape[0]) if cluster in _CLUSTERS else _groups(sample, cluster)
+        # Where entities are seen at times of their own, a period has nothing to share.
+        is_shared = cluster == "auto" and sample.nobs >= 2 * panel.shape[1]
+        return Rows(
+            sample.arrays,
+            None if cluster == "time" else groups,
+            is_shared or cluster in ("time", "both"),
+        )
+
+    def _labelled(self, sample: Sample, analysis: PanelAnalysis) -> PanelAnalysis:
+        assert isinstance(sample, PanelSample)
+        groups, faults = analysis.rows.groups, []
+        by = ["entity"] * (groups is not None) + ["time"] * analysis.rows.by_period
+        if groups is not None and self.cluster not in _CLUSTERS:
+            by = [f"{self.cluster} ({groups.max() + 1:,} groups)"]
+        if sample.panel.has_entity_effects and (lags := sample.lagged_responses()):
+            periods = sample.nobs / len(sample.entities)
+            faults.append(
+                f"Beside EntityEffects, the estimate of {listing(lags)} is biased towards "
+                f"less persistence (Nickell), and is not corrected. With {periods:.0f} rows "
+                "an entity, a true coefficient r is understated by about (1 + r) / "
+                f"{periods:.0f}. Other estimates, intervals and tests suffer too."
+            )
+        analysis.fit.facts.update(cluster=" and ".join(by), faults=faults)
+        return analysis
+
+
+def _groups(sample: PanelSample, name: Any) -> Indices:
+    """Give the group of each entity, from a column."""
+    codes, panel = (
+        pd.factorize(sample.source.columns[str(name)][sample.rows], sort=True)[0],
+        sample.panel,
+    )
+    groups = np.zeros(panel.shape[0], dtype=np.intp)
+    groups[panel.entities] = codes
+    if len(wrong := np.flatnonzero((codes < 0) | (groups[panel.entities] != codes))):
+        raise DataError(
+            f"cluster={name!r} must put each entity in one group, but is missing or differs "
+            f"for {sample.source.describe(sample.rows[wrong[0]])}. For periods, pass "
+            "cluster='time'."
+        )
+    if not groups.any():
+        raise DataError(f"cluster={name!r} has only one group. Choose a finer one.")
+    return groups
+
+
+def _check(sample: Sample, rows: Rows, df: Array) -> None:
+    """Refuse terms that the effects absorb."""
+    assert isinstance(sample, PanelSample)
+    data, effects = (
+        rows.data,
+        " and ".join(f"{k.title()}Effects" for k in sample.source.effects),
+    )
+    try:
+        data.check(data.varying & (df != 1))
+    except UnidentifiedError as error:
+        names, alone = listing(sample.named(error.columns)), error.columns & ~data.levelled
+        if alone.any() or error.columns.sum() == 1:
+            alone = alone if alone.any() else error.columns
+            names, can_change = (
+                listing(sample.named(alone)),
+                all(map(data.can_change, data.x[alone])),
+            )
+            raise IdentificationError(
+                f"{names} is absorbed by {effects}, as it is the same within each "
+                f"{' or '.join(sample.source.effects)}. Drop it or the effects"
+                + (
+                    ", or put it in tv() to estimate how its effect changes."
+                    if can_change
+                    else "."
+                )
+                + " For a smooth baseline, write tv(1) without TimeEffects."
+                * int(data.intercept in np.flatnonzero(alone))
+            ) from None
+        raise IdentificationError(
+            f"{names} are collinear once {effects} are absorbed. Drop one."
+        ) from None
+    if sample.nobs - data.panel.rank <= len(data.x):
+        raise IdentificationError(
+            f"Too few rows: {sample.nobs:,} leave nothing beside {effects} and the terms. "
+            "Drop an effect."
+        )
+
+
+class TVPanel(SeriesModel):
+    """A regression whose coefficients change over time, alike for many entities.
+
+    Parameters
+    ----------
+    endog, exog, varying, missing, weights
+        As for `TVOLS`.
+    entity, time : array_like, optional
+        Those of each row. By default the two levels of the index.
+    entity_effects, time_effects : bool
+        Whether to absorb a level for each entity, and for each time.
+
+    See Also
+    --------
+    tvpanel : The same model from a formula.
+    """
+
+    _results_class = TVPanelResults
+    _estimator: PanelEstimator = PanelEstimator()
+    _sample: PanelSample
+    _frame = pd.DataFrame()
+
+    @checked
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        entity: Any = None,
+        time: Any = None,
+        entity_effects: bool = False,
+        time_effects: bool = False,
+        varying: Any = None,
+        missing: str = "raise",
+        weights: Any = None,
+    ) -> None:
+        table = table_of(endog, exog)
+        bound = table.bound(with_roles(table.terms, varying), weights=weights)
+        keys = find_keys(pd.DataFrame(index=table.labels), entity, time)
+        effects = ("entity",) * flag("entity_effects", entity_effects) + ("time",) * flag(
+            "time_effects", time_effects
+        )
+        source = PanelSource.keyed(bound, table.labels, keys, effects, missing)
+        self._attach(PanelSample.checked(bound.formula, source, table.labelled))
+
+    @classmethod
+    @checked
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        entity: Any = None,
+        time: Any = None,
+        weights: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+        eval_env: Any = 0,
+    ) -> "TVPanel":
+        """Create a time-varying regression of a panel from a formula and a table.
+
+        Parameters
+        ----------
+        formula : str
+            As for `tvols`, and with any of ``EntityEffects`` and ``TimeEffects``.
+            ``lag()`` stays within an entity.
+        data : DataFrame or dict
+            A row for each entity and time, in any order. Rows may be absent or repeated.
+        entity, time : str or array_like, optional
+            Columns, or their values. By default the two levels of the index.
+        weights, subset, missing, eval_env
+            As for `tvols`.
+
+        Returns
+        -------
+        TVPanel
+            The model, ready to fit.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import grunfeld
+        >>> data = grunfeld.load_pandas().data.set_index(["firm", "year"])
+        >>> res = tvcoef.tvpanel("invest ~ capital + tv(1, value) + EntityEffects", data).fit()
+        >>> res.paths.shape, res.n_entities
+        ((20, 3), 11)
+        """
+        frame = as_frame(data)
+        bound = bind(formula, frame, caller_names(eval_env), {"weights": weights}, absorbs=True)
+        terms = [term for term in parse(formula).terms if term.name in EFFECTS]
+        if any(term.varying for term in terms) or not bound.formula.terms:
+            raise FormulaError(
+                f"In the formula {formula!r}, effects must stand outside tv(), beside some "
+                "other term. For a path of each entity's own, use tvcoef.fit_by."
+            )
+        effects = tuple(sorted({EFFECTS[term.name] for term in terms}))
+        rows = None if subset is None else rows_of(subset, frame.index)
+        source = PanelSource.keyed(
+            bound, frame.index, find_keys(frame, entity, time), effects, missing, rows
+        )
+        model = cls._of(PanelSample.checked(bound.formula, source))
+        model._frame = frame.copy(deep=False)
+        return model
+
+    @checked
+    def fit(
+        self,
+        *,
+        smoother: str = "penalized",
+        df: Mapping[str, float] | float | None = None,
+        cluster: Any = "auto",
+    ) -> Any:
+        """Estimate the paths, the constants and the effects.
+
+        Parameters
+        ----------
+        smoother : {"penalized"}
+            The only smoother of a panel.
+        df : dict or float, optional
+            As for `TVOLS.fit`.
+        cluster : {"auto", "entity", "time", "both"} or str
+            What errors may share: an entity, a period, both, or a column that groups the
+            entities. ``"auto"`` is both, unless entities are seen at times of their own.
+
+        Returns
+        -------
+        TVPanelResults
+        """
+        options = Options(one_of("smoother", smoother, ["penalized"]), df=df)
+        model = self._of(self._with_column(cluster), PanelEstimator(cluster))
+        model._frame = self._frame
+        results = model._fit(options)
+        labelled_of(results).analysis.fit.options["cluster"] = cluster
+        return results
+
+    def _with_column(self, cluster: Any) -> PanelSample:
+        """Give the sample with any column of clusters among its own."""
+        sample, source = self._sample, self._sample.source
+        if not isinstance(cluster, str):
+            raise TVCoefError(
+                f"cluster must be one of {listing(_CLUSTERS)}, or the name of a column."
+            )
+        if cluster in (*_CLUSTERS, *source.columns):
+            return sample
+        if cluster == source.names.name:
+            column = plain(source.names[source.entities])
+        elif (values := named_times(self._frame, cluster)) is not None:
+            column = plain(values)[source.places]
+        else:
+            choices = [*_CLUSTERS, *map(str, self._frame.columns)]
+            raise TVCoefError(
+                f"cluster must be one of {listing(_CLUSTERS)}, or a column of the data from "
+                "which the model was just built, not "
+                f"{cluster!r}.{suggestion(cluster, choices)}"
+            )
+        return replace(
+            sample, source=replace(source, columns=source.columns | {cluster: column})
+        )
+
+    def backtest(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: fit the earlier rows, and `predict` the later ones."""
+        raise TVCoefError(
+            "A panel has no backtest. Fit the earlier rows, and predict() the later ones."
+        )
+
+    def _warn(self, results: Any) -> None:
+        for fault in labelled_of(results).analysis.fit.facts["faults"]:
+            warn(TVCoefWarning(fault))
+
+
+tvpanel = TVPanel.from_formula

@@ -1,0 +1,273 @@
+"""The results of a panel."""
+
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from tvcoef._options import checked, listing, warn
+from tvcoef._typing import Array
+from tvcoef.data.appending import appended_frame
+from tvcoef.data.panel.new_rows import NewPanelRows
+from tvcoef.data.panel.sample import PanelSample
+from tvcoef.data.reading import new_frame, regressors
+from tvcoef.data.time.timeline import where
+from tvcoef.exceptions import TVCoefError, TVCoefWarning
+from tvcoef.inference.panel import PanelAnalysis
+from tvcoef.inference.prediction import Uncertainty
+from tvcoef.reporting.escaping import fixed
+from tvcoef.results.equation.base import EquationResults
+from tvcoef.results.equation.notes import stretches
+from tvcoef.results.forecasts.predictions import Prediction
+
+#: With fewer degrees of freedom than this, a few clusters decide a standard error.
+_FEW_CLUSTERS = 5
+
+
+class TVPanelResults(EquationResults):
+    """The results of a panel: those of `TVOLSResults`, with a path for each distinct time.
+
+    `fittedvalues` include the effects. They and `resid` are sorted by entity and time.
+    """
+
+    _sample: PanelSample
+    _analysis: PanelAnalysis
+
+    @property
+    def n_entities(self) -> int:
+        """The number of entities that have a complete row."""
+        return len(self._sample.entities)
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of the standard errors."""
+        return "clustered"
+
+    @property
+    def rsquared(self) -> float:
+        """The share that is explained of the variance that the effects leave."""
+        return 1 - self.ssr / (self._analysis.goodness.tss or np.nan)
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        """The effects in each row, by entity and time: a column for each kind in the model.
+
+        Beside an intercept, each kind averages zero.
+        """
+        sample, panel = self._sample, self._sample.panel
+        levels = [sample.entities, sample.span.times]
+        index = pd.MultiIndex(
+            levels, [panel.entities, panel.periods], names=[own.name for own in levels]
+        )
+        both = dict(
+            zip(("entity", "time"), self._effects(panel.entities, panel.periods), strict=True)
+        )
+        return pd.DataFrame({kind: both[kind] for kind in sample.source.effects}, index)
+
+    def _effects(self, entities: Any, periods: Any) -> tuple[Array, Array]:
+        facts = self._analysis.fit.facts
+        return facts["entity effects"][entities], facts["time effects"][periods]
+
+    @property
+    def fittedvalues(self) -> Array | None:
+        """The fitted values, with the effects."""
+        sample, panel = self._sample, self._sample.panel
+        if not sample.has_data:
+            return None
+        explained = np.einsum("jt,jt->t", sample.x, self._analysis.fit.paths[:, panel.periods])
+        return explained + np.add(*self._effects(panel.entities, panel.periods))
+
+    @property
+    def weights(self) -> Array | None:
+        """What each row counted for."""
+        return self._sample.extras.get("weights", np.ones(self.nobs)).copy()
+
+    @checked
+    def predict(self, exog: Any = None, *, entity: Any = None, time: Any = None) -> Any:
+        """Predict the response of known or new entities.
+
+        A new entity gets the average effect. After the sample, the last coefficients and
+        the last time effect are held.
+
+        Parameters
+        ----------
+        exog : DataFrame, optional
+            The new rows, with their entities and times where the sample had its own. By
+            default, the sample.
+        entity, time : str or array_like, optional
+            Those of the new rows, if they are held elsewhere.
+
+        Returns
+        -------
+        Series
+            A value for each row; NaN where a regressor or a lag is missing.
+        """
+        x, t, entities, labels = self._new(exog, entity, time)
+        return pd.Series(self._mean(x, t, entities), labels)
+
+    @checked
+    def get_prediction(
+        self, exog: Any = None, *, entity: Any = None, time: Any = None
+    ) -> Prediction:
+        """Predict with approximate standard errors. The arguments are those of `predict`.
+
+        A new entity or period has an unknown effect, as variable as the known ones.
+        """
+        (x, t, entities, labels), sample = (
+            self._new(exog, entity, time),
+            self._sample.with_data(),
+        )
+        panel, facts, mean = sample.panel, self._analysis.fit.facts, self._mean(x, t, entities)
+        periods = pd.Index(sample.span.t).get_indexer(t)
+        variance, middle = np.zeros(len(t)), np.average(sample.x, axis=1, weights=panel.weights)
+        for kind, codes, total, own in zip(
+            ("entity", "time"),
+            (entities, periods),
+            (panel.by_entity, panel.by_period),
+            panel.effects_of(sample.x - middle[:, None]),
+            strict=True,
+        ):
+            if kind in sample.source.effects:
+                # A known effect takes up part of the slopes' error.
+                x = x - own[codes].T * (codes >= 0)
+                unknown = facts[f"{kind} effects"].var(ddof=1)
+                variance += np.where(
+                    codes >= 0, self.scale / total(panel.weights)[codes], unknown
+                )
+        deviation = np.sqrt(
+            variance + self._analysis.variances(x, np.clip(t, *sample.span.t[[0, -1]]))
+        )
+        standardised = self.resid * np.sqrt(panel.weights * self.nobs / (self.ssr + 1e-300))
+        shape = Uncertainty.unchanging(np.eye(1), 1, standardised)
+        return Prediction(
+            mean, deviation, labels, np.full(len(t), self.scale**0.5), deviation, shape
+        )
+
+    def _new(self, exog: Any, entity: Any, time: Any) -> tuple[Array, Array, Any, pd.Index]:
+        """Give the design of some rows, their times, their known entities and their labels."""
+        sample = self._sample
+        if exog is None:
+            panel = sample.panel
+            return (
+                sample.with_data().x,
+                sample.span.t[panel.periods],
+                panel.entities,
+                sample.labels,
+            )
+        rows = NewPanelRows.read(
+            sample, new_frame(sample, exog, regressors([sample])), entity, time
+        )
+        x = rows.design()
+        if (
+            lacking := np.isnan(x).any(axis=0) & rows.frame.notna().all(axis=1).to_numpy()
+        ).any():
+            warn(
+                TVCoefWarning(
+                    f"There is no prediction for {where(rows.times[lacking])}, as a lag is not "
+                    "known there. Pass the entity's earlier rows too."
+                )
+            )
+        return (
+            x,
+            sample.span.rescale(rows.positions),
+            sample.entities.get_indexer(rows.entities),
+            rows.frame.index,
+        )
+
+    def _mean(self, x: Array, t: Array, entities: Any) -> Array:
+        facts, span = self._analysis.fit.facts, self._sample.span
+        known = facts["entity effects"]
+        average = np.average(
+            known[self._sample.panel.entities], weights=self._sample.panel.weights
+        )
+        effects = np.append(known, average)[entities] + np.interp(
+            t, span.t, facts["time effects"]
+        )
+        return np.einsum("jt,jt->t", x, self._labelled.coefficients(t, span.times)) + effects
+
+    @checked
+    def append(
+        self,
+        new_rows: Any,
+        exog: Any = None,
+        *,
+        entity: Any = None,
+        time: Any = None,
+        weights: Any = None,
+    ) -> Any:
+        """Fit again with more rows, by the same options.
+
+        Parameters
+        ----------
+        new_rows, exog, weights
+            As for `TVOLSResults.append`. They may be of new times or of new entities.
+        entity, time
+            As for `predict`.
+
+        Returns
+        -------
+        TVPanelResults
+        """
+        sample = self._sample
+        rows = NewPanelRows.read(
+            sample, appended_frame([sample.with_data()], new_rows, exog), entity, time
+        )
+        longer = PanelSample.checked(sample.formula, rows.appended(weights), sample.labelled)
+        return self._labelled.rebuild(longer, None).fit(**self._analysis.fit.options)
+
+    def forecast(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: `predict` takes rows after the sample."""
+        raise TVCoefError(
+            "A panel has no single series to forecast. Pass rows with their entities and later "
+            "times to predict()."
+        )
+
+    get_forecast = forecast
+
+    def _facts(self) -> dict[str, tuple[str, str]]:
+        sample, cluster = self._sample, self._analysis.fit.facts["cluster"]
+        counts = np.bincount(sample.panel.entities)
+        rows = " to ".join(f"{own:,}" for own in sorted({counts.min(), counts.max()}))
+        return {
+            "Method": ("Effects", " and ".join(sample.source.effects) or "none"),
+            "Covariance Type": ("No. Periods", f"{len(sample.span.t):,}"),
+            "R-squared": (
+                "R-squared" + " (within)" * bool(sample.source.effects),
+                fixed(self.rsquared),
+            ),
+            "VIC": ("No. Entities", f"{self.n_entities:,}"),
+            "Std err": (
+                "Std err",
+                f"clustered by {cluster}, with an allowance for few clusters",
+            ),
+            "Entities": (
+                "Entities",
+                f"{sample.source.entity_source}, with {rows} rows each".replace(
+                    "time=", "entity="
+                ),
+            ),
+        }
+
+    def _notes(self) -> list[str]:
+        sample, analysis = self._sample, self._analysis
+        notes = list(analysis.fit.facts["faults"])
+        if unlevelled := sample.named(~analysis.fit.facts["levelled"]):
+            notes.append(
+                f"The effects absorb the level of {listing(unlevelled)}, but not its change. "
+                "The path is reported from its first value, so it is zero at "
+                f"{sample.span.ends[0]}."
+            )
+        if few := sample.named(analysis.series_errors["degrees"] < _FEW_CLUSTERS):
+            notes.append(
+                f"A few clusters decide the estimates of {listing(few)}, so their standard "
+                "errors and tests are rough. With only one such cluster, they cannot be "
+                "trusted."
+            )
+        if (doubted := analysis.cautions["few"]).any():
+            notes.append(
+                "Few entities inform the paths of "
+                f"{listing(sample.named(doubted.any(axis=1)))} "
+                f"{stretches(sample.span.times, doubted.any(axis=0))}. They may not be "
+                "typical, and the bands are rough there."
+            )
+        return notes

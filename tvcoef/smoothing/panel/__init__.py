@@ -1,0 +1,1 @@
+"""Paths that many entities share, beside effects that are absorbed."""

@@ -1,0 +1,105 @@
+"""The entities and periods of a panel's rows, and the effects that they absorb."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cho_factor, cho_solve
+
+from tvcoef._limits import EFFECTS
+from tvcoef._typing import Array, Indices
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Rows sorted by their `entities` and then their `periods`, which both count from 0.
+
+    If it `keeps_mean`, the effects average zero and leave the level to an intercept.
+    """
+
+    entities: Indices
+    periods: Indices
+    weights: Array
+    has_entity_effects: bool
+    has_time_effects: bool
+    keeps_mean: bool
+
+    @cached_property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of entities and of periods."""
+        return int(self.entities[-1]) + 1, int(self.periods.max()) + 1
+
+    @cached_property
+    def _starts(self) -> Indices:
+        return np.searchsorted(self.entities, np.arange(self.shape[0] + 1))
+
+    def table(self, values: Array) -> Any:
+        """Lay a value for each row out as a sparse (entities, periods) matrix."""
+        return sparse.csr_array((values, self.periods, self._starts), self.shape)
+
+    def by_entity(self, values: Array) -> Array:
+        """Sum (..., n) values over each entity."""
+        return np.add.reduceat(values, self._starts[:-1], axis=-1)
+
+    def by_period(self, values: Array) -> Array:
+        """Sum (..., n) values over each period."""
+        sums = [np.bincount(self.periods, own) for own in values.reshape(-1, len(self.periods))]
+        return np.reshape(sums, (*values.shape[:-1], self.shape[1]))
+
+    def effects(self, by_entity: Array, by_period: Array) -> tuple[Array, Array]:
+        """Give the effects of some columns, from their (levels, columns) weighted sums."""
+        sums, sizes = [by_entity, by_period], self._sizes
+        found: list[Array] = [np.zeros(own.shape) for own in sums]
+        if self.has_entity_effects and self.has_time_effects:
+            few, table, kept, factor = self._smaller
+            rest = sums[few] - table.T @ (sums[1 - few] / sizes[1 - few])
+            found[few][kept] = cho_solve(factor, rest[kept]) if kept.any() else 0
+            found[1 - few] = (sums[1 - few] - table @ found[few]) / sizes[1 - few]
+        elif self.has_entity_effects or self.has_time_effects:
+            own = int(self.has_time_effects)
+            found[own] = sums[own] / sizes[own]
+        for effects, size in zip(found, sizes, strict=True):
+            effects -= size.T @ effects / size.sum() * self.keeps_mean
+        return found[0], found[1]
+
+    def effects_of(self, values: Array) -> tuple[Array, Array]:
+        """Give the (levels, k) effects of (k, n) values."""
+        weighted = values * self.weights
+        return self.effects(self.by_entity(weighted).T, self.by_period(weighted).T)
+
+    def absorbed(self, values: Array) -> Array:
+        """Take the effects out of (k, n) values."""
+        entity, time = self.effects_of(values)
+        return values - entity.T[:, self.entities] - time.T[:, self.periods]
+
+    @cached_property
+    def rank(self) -> int:
+        """The number of effects, beyond any intercept."""
+        if self.has_entity_effects and self.has_time_effects:
+            few, _, kept, _ = self._smaller
+            return self.shape[1 - few] + int(kept.sum()) - self.keeps_mean
+        count = self.shape[0] * self.has_entity_effects + self.shape[1] * self.has_time_effects
+        return max(count - self.keeps_mean, 0)
+
+    @cached_property
+    def _sizes(self) -> list[Array]:
+        return [own(self.weights)[:, None] for own in (self.by_entity, self.by_period)]
+
+    @cached_property
+    def _smaller(self) -> tuple[int, Any, Any, Any]:
+        """The normal equations of the smaller set of effects, with the other set taken out.
+
+        In each part of the panel that shares no entity or period with the rest, one is zero.
+        """
+        from scipy.sparse.csgraph import connected_components
+
+        few = int(np.argmin(self.shape))
+        EFFECTS.check(self.shape[few])
+        table = self.table(self.weights) if few else self.table(self.weights).T
+        shared = table.T @ table.multiply(1 / self._sizes[1 - few]).tocsr()
+        kept = np.ones(self.shape[few], dtype=bool)
+        kept[np.unique(connected_components(shared)[1], return_index=True)[1]] = False
+        normal = (np.diag(self._sizes[few][:, 0]) - shared.toarray())[np.ix_(kept, kept)]
+        return few, table, kept, cho_factor(normal) if kept.any() else None
