@@ -254,3 +254,32 @@ def panel(name, rng, change):
     return pd.DataFrame(
         {k: np.broadcast_to(v, t.shape)[seen] for k, v in columns.items()}
     ), formula
+
+
+INSTRUMENTS = ("strong", "bias-moves", "turning", "many", "moderate", "fading", "weak")
+
+
+def instrumented(name, rng, change, nobs=400):
+    """Give a frame with the `true` slope of x, and its formula. `change=None` makes it zero."""
+    t = (np.arange(nobs) + 0.5) / nobs
+    z = {f"z{k}": ar(0.4, rng, nobs) for k in range(6 if name == "many" else 1)}
+    shared, own, w = (ar(memory, rng, nobs) for memory in (0.3, 0.3, 0.5))
+    slopes = {"turning": 1.2 * np.cos(np.pi * t), "fading": 1.3 * (1 - t)}
+    slopes |= {"many": 0.25, "moderate": 0.35, "weak": 0.1}
+    x = slopes.get(name, 1) * sum(z.values()) + w / 2 + shared
+    true = 0 * t if change is None else 1 + change * 0.35 * np.sin(1.5 * np.pi * t)
+    errors = shared * (0.8 * np.cos(np.pi * t) if name == "bias-moves" else 0.7) + 0.7 * own
+    data = pd.DataFrame(
+        {"y": (t + w) / 2 + true * x + errors, "x": x, "w": w, "true": true, **z}
+    )
+    return data, f"y ~ tv(1, w, [x ~ {' + '.join(z)}])"
+
+
+def projection(rng, change, nobs=400):
+    """Give a frame in which x shares y's own shock, and the responses at horizons 0 to 8."""
+    shock, own, noise = rng.standard_normal((3, nobs))
+    impact, x = 1 - change * 0.8 * np.arange(nobs) / nobs, shock + 0.6 * own
+    data = pd.DataFrame(
+        {"y": filtered(impact * x + own, 0.7), "x": x, "shock": shock, "z": shock + noise}
+    )
+    return data, np.outer(impact, 0.7 ** np.arange(9))

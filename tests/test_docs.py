@@ -18,7 +18,8 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("datase
 WITH_CODE = [page for page in PAGES if EXAMPLE.search(page.read_text(encoding="utf8"))]
 
 
-@pytest.mark.filterwarnings("ignore::tvcoef.UnitRootWarning")  # The summaries repeat it.
+# The summaries repeat these warnings.
+@pytest.mark.filterwarnings("ignore::tvcoef.UnitRootWarning", "ignore:The instruments of")
 @pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)
 def test_examples_print_what_the_page_shows(page, request, capsys, tmp_path, monkeypatch):
     text, names = page.read_text(encoding="utf8"), {"__name__": "__main__"}

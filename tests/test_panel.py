@@ -226,6 +226,37 @@ def test_new_entities_and_times_are_predicted():
     assert found.se_mean[0] < 0.3
 
 
+def test_intervals_of_predictions_are_free_of_origins():
+    new = FLAT[:3].assign(year=[2003, 2015, 2019], firm=["firm 1", "new", "firm 1"])
+    for effects in (BOTH, "EntityEffects + tv(1)"):
+        plain, other = (
+            fit(f"z + tv(x) + {effects}", DATA.eval(f"x = x + {k}")).get_prediction(
+                new.eval(f"x = x + {k}")
+            )
+            for k in (0, 1000)
+        )
+        assert_allclose(plain.se_mean, other.se_mean, rtol=0.1)
+
+
+def test_a_baseline_is_as_uncertain_as_the_mean_of_its_entities():
+    data = firms(kept=1)
+    res = fit("tv(1) + EntityEffects", data, cluster="entity")
+    assert res.bse.item() == pytest.approx(data.groupby("firm")["y"].mean().sem(), rel=0.1)
+
+
+def test_a_large_smooth_effect_is_no_shock_of_the_periods():
+    data = DATA.assign(g=1.0 * (DATA["region"] < 3)).eval("y = y + 20 * g * t")
+    default, alone = (
+        fit(f"tv(x, g) + {BOTH}", data, cluster=own).bse["g"] for own in ("auto", "entity")
+    )
+    assert default < 1.5 * alone
+
+
+def test_a_table_takes_linearmodels_too():
+    theirs = PanelOLS.from_formula(f"y ~ x + z + {BOTH}", DATA).fit()
+    assert f"{theirs.params['x']:.4f}" in str(tvcoef.summary_col([theirs, fit()], stars=True))
+
+
 def test_results_outlive_saving_and_appending():
     early, file = DATA.index.get_level_values("year") < 2012, io.BytesIO()
     fit(data=DATA[early], cluster="region").save(file)
@@ -253,7 +284,7 @@ def test_a_plot_shows_where_entities_are_few():
     assert "few entities" in [
         text.get_text() for text in res.plot_paths().legends[0].get_texts()
     ]
-    assert "Few entities inform the paths of x from 2000 to 2003" in " ".join(
+    assert "Few entities, or none, inform the paths of x from 2000 to 2003" in " ".join(
         res.summary().notes
     )
 

@@ -22,7 +22,9 @@ from tvcoef.models.autoreg import OrderSelection, TVAutoReg
 from tvcoef.models.breaks import Breaks
 from tvcoef.models.glm import TVGLM, tvglm
 from tvcoef.models.groups import GroupResults, fit_by
+from tvcoef.models.instrumented import TVIV, tviv
 from tvcoef.models.panel import TVPanel, tvpanel
+from tvcoef.models.projection import TVLP, tvlp
 from tvcoef.models.regression import TVOLS, tvols
 from tvcoef.models.selection import StructureSelection, VariableSelection
 from tvcoef.models.var import TVVAR, SystemOrderSelection
@@ -30,12 +32,14 @@ from tvcoef.reporting.summaries import averages_row, summary_col
 from tvcoef.reporting.tables import Summary
 from tvcoef.results.equation.autoreg import TVAutoRegResults
 from tvcoef.results.equation.glm import TVGLMResults
+from tvcoef.results.equation.instrumented import FirstStage, TVIVResults
 from tvcoef.results.equation.ols import TVOLSResults
 from tvcoef.results.equation.panel import TVPanelResults
 from tvcoef.results.forecasts.backtest import Backtest
 from tvcoef.results.forecasts.predictions import Prediction, SystemForecast
 from tvcoef.results.paths.curves import Curve
 from tvcoef.results.system.backtest import SystemBacktest
+from tvcoef.results.system.projection import TVLPResults
 from tvcoef.results.system.responses import Responses
 from tvcoef.results.system.spillovers import Spillovers
 from tvcoef.results.system.var import TVVARResults
@@ -48,6 +52,8 @@ __version__ = "0.2.0"
 
 __all__ = [
     "TVGLM",
+    "TVIV",
+    "TVLP",
     "TVOLS",
     "TVVAR",
     "Backtest",
@@ -56,6 +62,7 @@ __all__ = [
     "CovarianceWarning",
     "Curve",
     "DataError",
+    "FirstStage",
     "FormulaError",
     "GroupResults",
     "GroupWarning",
@@ -81,6 +88,8 @@ __all__ = [
     "TVCoefError",
     "TVCoefWarning",
     "TVGLMResults",
+    "TVIVResults",
+    "TVLPResults",
     "TVOLSResults",
     "TVPanel",
     "TVPanelResults",
@@ -96,6 +105,8 @@ __all__ = [
     "set_progress",
     "summary_col",
     "tvglm",
+    "tviv",
+    "tvlp",
     "tvols",
     "tvpanel",
 ]

@@ -56,4 +56,5 @@ PANEL_CELLS = Limit(
     "values (coefficients times entities or periods)",
     "Round the times, or use fewer terms.",
 )
+HORIZONS = Limit(500, "horizons", "List some of them, as in horizons=range(0, 1000, 10).")
 PANELS = Limit(150, "panels", "Name some terms, or plot one of the equations.")

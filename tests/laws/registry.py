@@ -9,6 +9,7 @@ import statsmodels.api as sm
 from hypothesis import assume
 from hypothesis import strategies as st
 from statsmodels.genmod.families import Binomial, Gamma, Poisson, links
+from statsmodels.sandbox.regression.gmm import IV2SLS
 
 import tvcoef
 from tests.laws.studies import CALENDARS, RESPONSES, TERMS, Study, Term, above, column, simulate
@@ -133,6 +134,34 @@ class Panel(Formula):
         return SimpleNamespace(predict=fit.predict, params=fit.params[: x.shape[1]])
 
 
+class Instrumented(Formula):
+    """x has the instruments `i` and `j`."""
+
+    def text(self, study):
+        x = X.synonym if any(term.text == X.synonym for term in study.terms) else X.text
+        own = {t: Term(f"[{x} ~ i + j]", t.by_hand) if t.text == x else t for t in study.terms}
+        return study.but(
+            terms=tuple(own.values()), varying=tuple(own.get(t, t) for t in study.varying)
+        ).formula
+
+    def model(self, study, **options):
+        time = "date" if study.calendar == "column" else None
+        return self.cls.from_formula(self.text(study), study.data, time=time, **options)
+
+    def reference(self, y, x, frame):
+        z = np.column_stack([x.iloc[:, 1:], frame[["i", "j"]]])
+        return IV2SLS(y.to_numpy(), x.to_numpy(), z).fit()
+
+
+class Projections(Instrumented):
+    """Horizon 0 is the regression itself. Later ones are left to the tests of projections."""
+
+    forecasts = False
+
+    def model(self, study):
+        return super().model(study, horizons=0)
+
+
 def glm(response, family, **columns):
     return Formula(tvcoef.TVGLM, PENALIZED, (response,), columns, family)
 
@@ -156,6 +185,8 @@ MODELS = {
     "trials": glm(TRIALS, Binomial()),
     "gamma": glm(Y, Gamma(links.Log())),
     "panel": Panel(tvcoef.TVPanel, PENALIZED, tuple(RESPONSES[:2]), WEIGHTS),
+    "instruments": Instrumented(tvcoef.TVIV, PENALIZED),
+    "projections": Projections(tvcoef.TVLP, PENALIZED),
     "var": Lagged(tvcoef.TVVAR, responses=(SERIES,)),
     "var-exog": Lagged(tvcoef.TVVAR, responses=(SERIES,), always=(X, Z)),
 }

@@ -35,6 +35,8 @@ def simulate(seed):
         cases=rng.poisson(5 * w * np.exp(signal)),
         hits=hits,
         misses=20 - hits,
+        i=x + rng.normal(size=ROWS),
+        j=x + rng.normal(size=ROWS),
     )
 
 

@@ -94,7 +94,7 @@ def test_1_with_nothing_varying_the_estimates_are_statsmodels(entry, study, draw
     study = study.but(varying=(), options={"smoother": study.options["smoother"]})
     y, x = study.by_hand()
     ours, theirs = entry.fit(study), entry.reference(y, x, study.frame.loc[y.index])
-    assert_close(ours.fittedvalues, theirs.predict())
+    assert_close(np.squeeze(ours.fittedvalues), theirs.predict())
     assert_close(np.sort(ours.params, axis=None), np.sort(theirs.params, axis=None))
 
 

@@ -62,6 +62,11 @@ OWN = {
         "groups": lambda s: tvcoef.fit_by("y ~ tv(x)", s.data, by="g", draws=19),
     },
     "autoreg": {"order": lambda s: TVAutoReg.select_order(s.data.y, 2)},
+    "instruments": {
+        "first stage": lambda s: s.res.first_stage,
+        "agreement": lambda s: s.res.test_overidentification(),
+    },
+    "projections": {"responses": lambda s: s.res.irf(["1993", "1996"])},
     "poisson": {"ratio": lambda s: s.res.ratio("x", per=10)},
     "var": {
         "order": lambda s: TVVAR.select_order(s.data[["y", "q"]], 2),

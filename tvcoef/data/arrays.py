@@ -36,7 +36,9 @@ class _Table(NamedTuple):
         return [term_of(name, reference(name)) for name in list(self.columns)[1:]]
 
     def sample(self, terms: list[Term], time: Any, missing: str, **extras: Any) -> Sample:
-        bound = self.bound(terms, **extras)
+        return self.sample_of(self.bound(terms, **extras), time, missing)
+
+    def sample_of(self, bound: Bound, time: Any, missing: str) -> Sample:
         own = {name: bound.columns[name] for name in self.columns}
         times = find_times(pd.DataFrame(own, self.labels, copy=False), time)
         source = Source.of(bound, self.labels, times, missing)
@@ -66,6 +68,39 @@ def regression_sample(
         raise DataError("exog is required. For a trend alone, pass a column of ones.")
     table = table_of(endog, exog)
     return table.sample(with_roles(table.terms, varying), time, missing, **extras)
+
+
+def instrumented_sample(
+    endog: Any,
+    exog: Any,
+    instrumented: Any,
+    instruments: Any,
+    varying: Any,
+    time: Any,
+    missing: str,
+    weights: Any,
+) -> Sample:
+    """Give the sample of `endog` on `exog`, some of whose columns have `instruments`."""
+    table, others = table_of(endog, exog), table_of(endog, instruments)
+    names = tuple(t.name for t in with_roles(table.terms, instrumented) if t.varying)
+    is_named = instruments is not None and as_columns(instruments, "instruments")[1]
+    columns = {
+        name if is_named else f"z{j}": column
+        for j, (name, column) in enumerate(others.columns.items())
+        if j
+    }
+    if not (names and columns):
+        raise DataError("Name some columns as instrumented, and pass their instruments.")
+    if both := [name for name in columns if name in table.columns]:
+        raise DataError(
+            f"{both[0]} is both an instrument and a regressor. Keep it in exog alone."
+        )
+    bound = table._replace(columns=table.columns | columns).bound(
+        with_roles(table.terms, varying), weights=weights
+    )
+    terms = tuple(term_of(name, reference(name)) for name in columns)
+    formula = replace(bound.formula, instrumented=names, instruments=terms)
+    return table.sample_of(bound._replace(formula=formula), time, missing)
 
 
 def autoregression_sample(

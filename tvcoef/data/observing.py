@@ -43,6 +43,8 @@ def _structure(sample: Sample) -> Structure:
         t.name for t in terms if t.factors and all(f.name in coding.levels for f in t.factors)
     ]
     declared = Structure(np.isin(coding.terms, coded), np.zeros_like(sample.varying))
+    if sample.formula.is_projection:  # Its lags of the response are mere controls.
+        return completed(declared, sample.x, sample.y, np.zeros_like(sample.varying))
     if sample.recursive and sample.nobs <= _switches.CORRECTED:
         with suppress(TVCoefError):  # A term may take only the values that the data have.
             declared = _with_linear_lags(sample, declared)

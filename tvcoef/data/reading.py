@@ -19,7 +19,8 @@ from tvcoef.exceptions import DataError, TimeError, TVCoefWarning
 def regressors(samples: Sequence[Sample]) -> list[str]:
     """Name the columns that the exog of a model from arrays had."""
     outcomes = [sample.formula.outcome for sample in samples]
-    return [n for n in samples[0].source.columns if n not in outcomes and not n.endswith("=")]
+    others = [*outcomes, *(term.name for term in samples[0].formula.instruments)]
+    return [n for n in samples[0].source.columns if n not in others and not n.endswith("=")]
 
 
 def new_frame(

@@ -1,8 +1,8 @@
 """A panel's errors: any dependence within a cluster, and shocks that a period shares.
 
 The variance of a weighted sum is that of its clusters' sums, and whatever the periods' sums
-have beyond the products that those already count. Each cluster and each period has the
-residuals of the fit without it, as a fit follows the few that decide it.
+have beyond the products that those already count. A fit follows the few
+clusters and periods that decide it, so their residuals are given back what it took.
 """
 
 from dataclasses import dataclass
@@ -104,26 +104,32 @@ class ClusteredErrors:
     clustering: Clustering
     regression: PanelRegression
 
-    def _left_out(self, notable: list[tuple[int, Indices, Array]], scores: Array) -> Array:
-        regression = self.regression
+    @cached_property
+    def group_residuals(self) -> Array:
+        """Each group's residuals from the fit without it."""
+        clustering, regression = self.clustering, self.regression
         residuals = regression.residuals.copy()
-        for c, rows, gram in notable:
+        scores = clustering.grouped(regression.design.by_entity(residuals))
+        for c, rows, gram in clustering.notable_groups:
             pull = np.linalg.solve(regression.penalised - _TAKEN_OUT * gram, scores[c])
             residuals[rows] += regression.design.combine(pull, rows)
         return residuals
 
     @cached_property
-    def group_residuals(self) -> Array:
-        """Each group's residuals from the fit without it."""
-        clustering, regression = self.clustering, self.regression
-        scores = clustering.grouped(regression.design.by_entity(regression.residuals))
-        return self._left_out(clustering.notable_groups, scores)
-
-    @cached_property
     def period_residuals(self) -> Array:
-        """Each period's residuals from the fit without it."""
-        scores = self.regression.design.by_period(self.regression.residuals)
-        return self._left_out(self.clustering.notable_periods, scores)
+        """Each period's residuals over the root of what the fit leaves of them.
+
+        Those of the fit without it would hold all that the paths do in that period too.
+        """
+        regression = self.regression
+        residuals, root = regression.residuals.copy(), np.linalg.cholesky(regression.inverse)
+        scores = regression.design.by_period(residuals) @ root
+        for c, rows, gram in self.clustering.notable_periods:
+            leverages, vectors = np.linalg.eigh(root.T @ gram @ root)
+            left = np.sqrt(1 - np.clip(leverages, 0, _TAKEN_OUT))
+            pull = root @ vectors @ (scores[c] @ vectors / left / (1 + left))
+            residuals[rows] += regression.design.combine(pull, rows)
+        return residuals
 
     def group_scores(self, design: Within, residuals: Array | None = None) -> Array:
         """Give the (K, groups) scores of a design."""

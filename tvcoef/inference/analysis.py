@@ -128,7 +128,7 @@ class Analysis:
     @property
     def doubted(self) -> tuple[str, Mask] | None:
         """What is wrong with some stretches of the paths, and those as a (p, times) mask."""
-        return None
+        return self.fit.facts.get("doubted")
 
     @property
     def bandwidth(self) -> float:
@@ -161,12 +161,17 @@ class Analysis:
             return self.goodness.ssr / self.nobs / (1 - self.goodness.trace / self.nobs) ** 2
         return self.criterion(self.bandwidth)
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether the fit leaves no more than rounding unexplained."""
+        ssr, tss, trace = astuple(self.goodness)
+        rounding = (1e-13 * np.abs(self._data.y).max(initial=0)) ** 2 * self.nobs
+        return bool(ssr <= max(1e-22 * tss, rounding) or self.nobs - trace < 1)
+
     @cached_property
     def comparisons(self) -> Comparisons:
-        """The fits that inference rests on, if they leave more than rounding unexplained."""
-        ssr, tss, trace = astuple(self.goodness)
-        rounding = (1e-13 * np.abs(self.data.y).max()) ** 2 * self.nobs
-        if ssr <= max(1e-22 * tss, rounding) or self.nobs - trace < 1:
+        """The fits that inference rests on."""
+        if self.is_exact:
             raise DataError(
                 "The model fits the data exactly, so there are no errors to base "
                 "inference on. Drop the term that reproduces the response, or widen "

@@ -67,7 +67,12 @@ def _other_noise(comparisons: Comparisons) -> dict[str, Any]:
     is_white = choice.correlated and choice.smoothness.parameters.rho < 0.2
     if isinstance(data, Working) and data.problem.events:
         is_white = data.problem.spells.sum() < 0.2
-    if choice.memory or is_white or not np.isnan(choice.df[data.varying]).any():
+    if (
+        choice.memory
+        or is_white
+        or not data.may_filter
+        or not np.isnan(choice.df[data.varying]).any()
+    ):
         return {}
     noise = "independent" if choice.correlated else "correlated"
     wishes = Wishes(

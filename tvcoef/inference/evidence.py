@@ -7,6 +7,7 @@ from tvcoef._typing import Array
 from tvcoef.dependence.counting import Dispersion, FamilyErrors
 from tvcoef.dependence.covariance import CovarianceEstimator, Tuning
 from tvcoef.dependence.error_model import ErrorModel
+from tvcoef.dependence.overlapping import Overlapping
 from tvcoef.dependence.prewhitened import Prewhitened
 from tvcoef.dependence.truncated import Truncated
 from tvcoef.inference.resampling import is_long
@@ -39,7 +40,10 @@ class Evidence:
         """The model from which errors are simulated."""
         regression, data = self.regression, self.data
         if not isinstance(data, Working):
-            return ErrorModel.fit(regression, self.residuals, data.seasons)
+            model = ErrorModel.fit(regression, self.residuals, data.seasons)
+            return (
+                model if data.may_filter else Overlapping.of(model, regression, self.residuals)
+            )
         dispersion = Dispersion(regression, self.residuals, data.expected)
         model = ErrorModel.fit(regression, self.residuals, data.seasons, volatility=dispersion)
         return FamilyErrors.of(model, data.expected)

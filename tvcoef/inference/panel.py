@@ -67,6 +67,7 @@ class PanelAnalysis(Analysis):
         regression = PanelRegression(design, choice.prior.penalty)
         series = design.reading @ regression.coefficients
         paths, pace = levels(series, phase), np.ptp(phase) / np.ptp(data.times)
+        paths[~data.levelled, 0] = 0
         slopes = levels(derived(pace * series), phase) * np.sin(np.pi * phase)
         left = data.y - np.einsum("jt,jt->t", data.x, paths[:, data.panel.periods])
         entity, time = data.panel.effects_of(left[None])
@@ -155,6 +156,7 @@ class PanelAnalysis(Analysis):
         weights = errors.regression.design.reading[self._used] @ errors.regression.inverse
         leads = self._averaging @ weights
         noise = errors.noise(weights, leads, np.nonzero(self._used)[0])
+        self._add_entities(noise)
         bias = (
             weights * prior.penalty @ np.column_stack([np.diag(prior.deviation), prior.doubt])
         )
@@ -168,6 +170,15 @@ class PanelAnalysis(Analysis):
             "degrees": np.array(degrees),
         }
 
+    def _add_entities(self, noise: Noise) -> None:
+        """Add to the intercept's noise that of the entities' mean effect, which it holds."""
+        data, clustering, j = self.rows.data, self.clustered.clustering, self.intercept
+        if j is not None and clustering.groups is not None:
+            shares = data.panel.by_entity(data.panel.weights) / len(data.y) / data.x[j, 0]
+            noise.clusters[self._used[:j].sum()] += clustering.grouped(
+                shares * self.fit.facts["entity effects"]
+            )
+
     @property
     @lasting
     def covariance(self) -> Array:
@@ -176,11 +187,12 @@ class PanelAnalysis(Analysis):
         own = self._averaging * stdtrit(found["degrees"], 0.975)[:, None] / ndtri(0.975)
         return own @ found["covariance"] @ own.T
 
-    def variances(self, x: Array, t: Array) -> Array:
-        """Give the variance of x' beta(t) for (p, rows) designs."""
+    def variances(self, x: Array, t: Array, held: Array) -> Array:
+        """Give the variance of x' beta(t) less `held` times `params`, for (p, rows) designs."""
         (columns, orders), found = np.nonzero(self._used), np.empty(len(t))
         for part in slabs(0, len(t)):
             own = x[columns, part] * waves(phases(self.times, t[part]), orders.max())[orders]
+            own -= self._averaging.T @ held[:, part]
             found[part] = (self.series_errors["covariance"] @ own * own).sum(axis=0)
         return found
 

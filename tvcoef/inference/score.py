@@ -27,6 +27,7 @@ from tvcoef.inference.testing import Tests
 from tvcoef.smoothing.observations import centred
 from tvcoef.smoothing.partial import Weighting
 from tvcoef.smoothing.penalized.cosines import cells, waves
+from tvcoef.smoothing.penalized.instrumented import WithInstruments
 from tvcoef.smoothing.rank import whitener
 from tvcoef.smoothing.running import slabs
 
@@ -54,10 +55,9 @@ class Scores:
     def weights(self) -> Array:
         """The (columns times cosines, n) weights that turn y into the scores."""
         regression = self.null.evidence.regression
-        basis = (
-            whitener(self.weighting.whiten(regression.x)) if len(regression.x) else np.eye(0)
-        )
-        x = basis @ regression.x / np.sqrt(regression.nobs)
+        x = regression.instruments
+        basis = whitener(self.weighting.whiten(x)) if len(x) else np.eye(0)
+        x = basis @ x / np.sqrt(regression.nobs)
         weighed = self.weighting.weigh(x)
         weights = np.empty((len(self.columns), *self.cosines.shape))
         for own, column in zip(weights, self.columns, strict=True):
@@ -175,18 +175,30 @@ class ScoreTests(Tests):
         free = comparisons.with_varying(wider) if is_freed else comparisons.declared
         # A season needs as many cosines as the free fit has found it to have.
         found = round(1.5 / free.regression.bandwidth) if len(rows) == 1 else 0
-        count = max(cosine_count(found, len(data.y) // 4, len(rows)), 3)
-        orders = np.arange(int(value is None), count + 1)
-        data = replace(data, x=data.x * null.reweighting)
+        data = replace(data, x=data.stand_ins(data.x) * null.reweighting)
         columns = self._columns(null, data.x)
+        dummies = null.matrix[null.tested] @ data.structure.dummies != 0
+        if value is not None and isinstance(data, WithInstruments):
+            is_own = data.instruments.involved(null.matrix[null.tested] @ comparisons.data.x)
+            if is_own.any():
+                # Anderson and Rubin's test: nothing in it rests on an instrumented estimate.
+                columns, free = (
+                    np.vstack([columns[~is_own], data.instruments.excluded]),
+                    null.evidence,
+                )
+                dummies, found = (
+                    np.append(dummies[~is_own], np.zeros(len(data.instruments.excluded), bool)),
+                    0,
+                )
+        count = max(cosine_count(found, len(data.y) // 4, len(columns)), 3)
+        orders = np.arange(int(value is None), count + 1)
         errors = null.evidence.errors_beside(free)
         weighting = ErrorWeighting.inverse_of(
             errors, replace(data, varying=wider), null.evidence.residuals
         )
-        if value is not None:
+        if value is not None or not data.may_filter:
             # Whitening leaves a constant coefficient constant, but may change its value.
             weighting = ErrorWeighting(weighting.scale)
-        dummies = null.matrix[null.tested] @ data.structure.dummies != 0
         cosines = waves(cells(data.times), count)[orders]
         return Scores(null, free, weighting, columns, dummies, cosines, 1.0 * orders)
 

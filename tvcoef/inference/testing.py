@@ -9,7 +9,7 @@ from tvcoef.inference.calibration import Outcome
 from tvcoef.inference.options import Testing
 from tvcoef.inference.power import Change
 
-_NO_POWER = "The power of a test is worked out only for one series without instruments."
+_NO_POWER = "The power of a test is worked out only for one series."
 
 
 class Tests(ABC):

@@ -36,10 +36,13 @@ def formula_sample(
     eval_env: Any,
     extras: dict[str, Any],
     counts: bool = False,
+    instruments: bool = False,
 ) -> Sample:
     """Evaluate a formula on a table."""
     frame = as_frame(data)
-    bound = bind(formula, frame, caller_names(eval_env), extras, counts)
+    bound = bind(
+        formula, frame, caller_names(eval_env), extras, counts, instruments=instruments
+    )
     rows = None if subset is None else rows_of(subset, frame.index)
     times = find_times(frame, time, rows)
     return Sample.build(bound.formula, Source.of(bound, frame.index, times, missing, rows))

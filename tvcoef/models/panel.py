@@ -108,8 +108,6 @@ def _groups(sample: PanelSample, name: Any) -> Indices:
             f"for {sample.source.describe(sample.rows[wrong[0]])}. For periods, pass "
             "cluster='time'."
         )
-    if not groups.any():
-        raise DataError(f"cluster={name!r} has only one group. Choose a finer one.")
     return groups
 
 
@@ -144,6 +142,11 @@ def _check(sample: Sample, rows: Rows, df: Array) -> None:
         raise IdentificationError(
             f"{names} are collinear once {effects} are absorbed. Drop one."
         ) from None
+    if (count := len(data.times) if rows.groups is None else rows.groups.max() + 1) < 3:
+        raise DataError(
+            f"Clustered errors need three clusters or more, but there are {count}. Choose "
+            f"cluster={'entity' if rows.groups is None else 'time'!r}."
+        )
     if sample.nobs - data.panel.rank <= len(data.x):
         raise IdentificationError(
             f"Too few rows: {sample.nobs:,} leave nothing beside {effects} and the terms. "

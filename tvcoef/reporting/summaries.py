@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -165,7 +166,7 @@ def summary_col(
     Parameters
     ----------
     results : list
-        Results of tvcoef or of statsmodels, such as OLS. A system takes a column for
+        Results of tvcoef, statsmodels or linearmodels. A system takes a column for
         each of its equations.
     model_names, stars, float_format, regressor_order, drop_omitted
         As for statsmodels' ``summary_col``.
@@ -179,6 +180,7 @@ def summary_col(
 
     given = list(results) if isinstance(results, list | tuple) else [results]
     fits = [own for fit in given for own in getattr(fit, "equations", {"": fit}).values()]
+    fits = [_like_statsmodels(fit) if hasattr(fit, "std_errors") else fit for fit in fits]
     tested = [_as_tested(fit) for fit in fits]
     counts = {"No. Observations": lambda fit: f"{fit.nobs:.0f}"}
     frame: pd.DataFrame = summary2.summary_col(
@@ -192,6 +194,22 @@ def summary_col(
     notes += [_AVERAGE_NOTE] * any(averages_row(fits))
     notes += [_CORRECTED_NOTE] * any(a is not b for a, b in zip(fits, tested, strict=True))
     return Summary("", [Table(["", *map(str, frame.columns)], rows)], notes)
+
+
+def _like_statsmodels(fit: Any) -> Any:
+    """Give a result of linearmodels the names that the table asks for."""
+    (response,) = getattr(fit.model.dependent, "vars", None) or fit.model.dependent.cols
+    model = SimpleNamespace(endog_names=str(response), exog_names=list(fit.params.index))
+    model.data = SimpleNamespace(param_names=model.exog_names)
+    own = {name: getattr(fit, name) for name in ("params", "pvalues", "nobs", "rsquared")}
+    intervals = fit.conf_int().set_axis([0, 1], axis=1)
+    return SimpleNamespace(
+        **own,
+        model=model,
+        bse=fit.std_errors,
+        tvalues=fit.tstats,
+        conf_int=lambda alpha: intervals,
+    )
 
 
 def _as_tested(fit: Any) -> Any:

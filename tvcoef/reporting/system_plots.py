@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tvcoef._typing import Array, Indices
+from tvcoef._typing import Array, Indices, Mask
 from tvcoef.reporting.plots import Canvas, TimeAxis, set_title
 
 #: Beyond so many series, lines and titles give way to colours and to shared labels.
 _FEW_SERIES = 6
+_WEAK = "weak instruments"
 
 
 def plot_responses(
@@ -20,12 +21,17 @@ def plot_responses(
     labels: list[str],
     unit: str,
     canvas: Canvas,
+    weak: Mask | None = None,
 ) -> Any:
-    """Draw (estimate and any two ends, labels, horizons, responses, impulses) values."""
+    """Draw (estimate and any two ends, labels, horizons, responses, impulses) values.
+
+    The (labels, horizons) at which instruments are `weak` are crossed.
+    """
     pairs, count = list(product(*names)), len(names[0]) * len(names[1])
     is_dense = min(map(len, names)) > _FEW_SERIES
     columns = len(names[1]) if min(map(len, names)) > 1 else min(count, 3 + (count > 9))
     width, height = (1.0, 0.8) if is_dense else (3.4, 2.5 if count <= 12 else 2.0)
+    height += count == 1
     size = max(width * columns, 6) + is_dense, height * -(-count // columns) + 0.8 + is_dense
     canvas = canvas._replace(figsize=canvas.figsize or size)
     fig, axes = canvas.panels(count, columns)
@@ -35,6 +41,15 @@ def plot_responses(
     ):
         for j, label in enumerate(labels):
             ax.plot(horizons, estimates[j], color=f"C{j}", label=label)
+            if weak is not None and weak[j].any():
+                ax.plot(
+                    horizons[weak[j]],
+                    estimates[j][weak[j]],
+                    "x",
+                    color="0.2",
+                    markersize=4,
+                    label=_WEAK,
+                )
             if ends:
                 ax.fill_between(
                     horizons, ends[0][j], ends[1][j], color=f"C{j}", alpha=0.12, linewidth=0
@@ -76,9 +91,15 @@ def plot_volatilities(axis: TimeAxis, curves: Array, names: list[str], canvas: C
 
 
 def plot_heatmap(
-    axis: TimeAxis, horizons: Indices, values: Array, title: str, unit: str, ax: Any
+    axis: TimeAxis,
+    horizons: Indices,
+    values: Array,
+    title: str,
+    unit: str,
+    ax: Any,
+    weak: Mask | None = None,
 ) -> Any:
-    """Draw (times, horizons) values as colours, white at zero."""
+    """Draw (times, horizons) values as colours, white at zero; hatch where they are `weak`."""
     fig, (ax,) = Canvas(ax).panels(1)
     size = np.abs(values).max() or 1
     colours = (
@@ -87,6 +108,11 @@ def plot_heatmap(
     style = {"shading": "nearest", "vmax": size, "rasterized": True, **colours}
     mesh = ax.pcolormesh(axis.places, horizons, values.T, **style)
     fig.colorbar(mesh, ax=ax, label=unit)
+    if weak is not None and weak.any():
+        for horizon, own in zip(horizons, weak.T, strict=True):
+            hatch = {"facecolor": "none", "edgecolor": "0.3", "hatch": "//", "linewidth": 0}
+            ax.fill_between(axis.places, horizon - 0.5, horizon + 0.5, own, **hatch)
+        title += f" (hatched: {_WEAK})"
     ax.set_ylabel("Horizon")
     ax.locator_params(axis="y", integer=True)
     axis.label(ax)

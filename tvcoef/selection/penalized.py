@@ -17,9 +17,7 @@ from tvcoef.selection.noise import local_scale, with_echo, with_season
 from tvcoef.selection.smoothness import Smoothness, SmoothnessSearch
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.penalized.jumps import Jumps
-from tvcoef.smoothing.penalized.regression import PenalizedRegression, Prior
-
-_NO_PRIOR = Prior(np.empty(0, dtype=np.intp), np.empty(0), np.empty(0), np.empty((0, 0)))
+from tvcoef.smoothing.penalized.regression import NO_PRIOR, PenalizedRegression, Prior
 
 
 class Wishes(NamedTuple):
@@ -74,7 +72,7 @@ class PenalizedChoice(Choice):
         memory = lag_memory(data, pooled)
         correlated = wishes.noise == "correlated" if wishes.noise else not memory
         start = start or Smoothness.smooth(int(varying.sum()), len(data.y), memory)
-        prior = replace(_NO_PRIOR, jumps=wishes.jumps)
+        prior = replace(NO_PRIOR, jumps=wishes.jumps)
         choice = cls(
             prior, plain, start, plain, memory, varying, df, wishes.gls, pooled, correlated
         )
@@ -130,7 +128,7 @@ class PenalizedChoice(Choice):
         was_centred = data.intercept in np.flatnonzero(self.varying[kept])
         is_centred = data.intercept is not None and varying[data.intercept]
         if varying.any() and ((known < 0).any() or was_centred != is_centred):
-            other = replace(other, prior=replace(_NO_PRIOR, jumps=self.jumps.of_columns(known)))
+            other = replace(other, prior=replace(NO_PRIOR, jumps=self.jumps.of_columns(known)))
             found = other.search(data).explore(other.smoothness).smoothness
             return replace(other, smoothness=found)._settled(data).regression(data)
         return replace(other, prior=self.prior.of_columns(known)).regression(data)

@@ -66,6 +66,15 @@ class Observations:
         """Give what is known of the errors beyond what they show, for some columns `x`."""
         return KnownNoise(correlated)
 
+    @property
+    def may_filter(self) -> bool:
+        """Whether no row holds the error of another, so that rows may be whitened."""
+        return True
+
+    def stand_ins(self, x: Array) -> Array:
+        """Give what stands in for combinations of the columns that share the errors."""
+        return x
+
     def linked(self) -> "Observations":
         """Say that `y` is not on the scale of the series that the lags are lags of."""
         return replace(self, declare=lambda: replace(self.structure, is_linear=False))

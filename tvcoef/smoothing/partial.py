@@ -59,6 +59,11 @@ class PartialRegression(ABC):
         """The smoother of the varying columns."""
 
     @property
+    def instruments(self) -> Array:
+        """What stands in for each column where it must not share the errors."""
+        return self.x
+
+    @property
     def jump_rows(self) -> Indices:
         """The rows at which any path jumps."""
         return np.empty(0, dtype=np.intp)

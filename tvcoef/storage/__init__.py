@@ -15,16 +15,19 @@ from tvcoef.models.base import SeriesModel, restored, sample_of
 from tvcoef.models.estimation import Estimator
 from tvcoef.models.families import FamilyEstimator
 from tvcoef.models.panel import PanelEstimator
+from tvcoef.models.projection import TVLP, restored_projections, state_of
 from tvcoef.models.var import TVVAR, equations_of, restored_system
 from tvcoef.results.equation.autoreg import TVAutoRegResults
 from tvcoef.results.equation.base import labelled_of
 from tvcoef.results.equation.glm import TVGLMResults, TVGLMResultsWrapper
+from tvcoef.results.equation.instrumented import TVIVResults
 from tvcoef.results.equation.ols import TVOLSResults
 from tvcoef.results.equation.panel import TVPanelResults
 from tvcoef.results.equation.wrapper import TVOLSResultsWrapper
 from tvcoef.results.forecasts.backtest import Backtest
 from tvcoef.results.forecasts.predictions import FamilyPrediction, Prediction, SeriesPrediction
 from tvcoef.results.labelled import Labelled
+from tvcoef.results.system.projection import TVLPResults
 from tvcoef.results.system.var import TVVARResults, whole_of
 from tvcoef.results.system.whole import Whole
 from tvcoef.results.testing.covariances import LocalCovariance
@@ -83,6 +86,8 @@ def _rebuilt(state: dict[str, Any]) -> Any:
         parts, known = state["equations"], _renamed(state.get("kept", {}), SYSTEM_KEPT)
         results = [_rebuilt(part) for part in parts if "fit" in part]
         return restored_system([part["sample"] for part in parts], results, known)
+    if state["model"] == "projections":
+        return restored_projections(state, [_rebuilt(part) for part in state["equations"]])
     estimator: Estimator | None = None
     if "family" in state:
         estimator = FamilyEstimator(family_of(state["family"]))
@@ -100,6 +105,9 @@ def _state(value: Any) -> dict[str, Any]:
         equations = tuple(map(_state, whole.equations.values()))
         kept = _keyed(whole.system.kept, SYSTEM_KEPT)
         return {"model": "var", "equations": equations, "kept": kept}
+    if isinstance(value, TVLP | TVLPResults):
+        fits = tuple(map(_state, getattr(value, "horizons", {}).values()))
+        return {"model": "projections", "equations": fits, **state_of(value)}
     if isinstance(value, SeriesModel):
         kind = next(name for name in MODELS if isinstance(value, MODELS[name]))
         family = {"family": described(value.family)} if hasattr(value, "family") else {}
@@ -126,12 +134,21 @@ _RESULTS = (
     TVOLSResults,
     TVAutoRegResults,
     TVGLMResults,
+    TVIVResults,
+    TVLPResults,
     TVPanelResults,
     TVVARResults,
     Labelled,
     Whole,
 )
-for _kind in (*MODELS.values(), TVVAR, *_RESULTS, TVOLSResultsWrapper, TVGLMResultsWrapper):
+for _kind in (
+    *MODELS.values(),
+    TVLP,
+    TVVAR,
+    *_RESULTS,
+    TVOLSResultsWrapper,
+    TVGLMResultsWrapper,
+):
     copyreg.pickle(_kind, _reduce)
 
 # Files of earlier releases name these.

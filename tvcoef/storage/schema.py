@@ -24,9 +24,12 @@ from tvcoef.inference.prediction import Uncertainty
 from tvcoef.models.autoreg import TVAutoReg
 from tvcoef.models.base import SeriesModel
 from tvcoef.models.glm import TVGLM
+from tvcoef.models.instrumented import TVIV, Stage
 from tvcoef.models.panel import TVPanel
+from tvcoef.models.projection import Horizon
 from tvcoef.models.regression import TVOLS
 from tvcoef.selection.bandwidth import Trials
+from tvcoef.selection.instrumented import InstrumentedChoice
 from tvcoef.selection.kernel import KernelChoice
 from tvcoef.selection.likelihood import Parameters
 from tvcoef.selection.panel import PanelChoice
@@ -48,6 +51,9 @@ def _record(kind: Any, keys: str = "") -> Record:
 
 
 MODELS: dict[str, type[SeriesModel]] = {
+    "horizon": Horizon,
+    "stage": Stage,
+    "instruments": TVIV,
     "panel": TVPanel,
     "glm": TVGLM,
     "autoregression": TVAutoReg,
@@ -56,6 +62,7 @@ MODELS: dict[str, type[SeriesModel]] = {
 
 _SOURCE = "columns timeline labels places n_given n_chosen outside start missing"
 _SAMPLE = "formula source coding rows y x last intercept spans_constant labelled extras"
+_PENALIZED = "prior weighting smoothness searched memory varying df gls pooled correlated"
 RECORDS = {
     "numbers": _record(clocks.Clock),
     "seconds": _record(clocks.Elapsed, "origin local"),
@@ -68,7 +75,7 @@ RECORDS = {
     "timeline": _record(Timeline, "source times clock positions step form calendar"),
     "factor": _record(Factor, "name code"),
     "term": _record(Term, "name factors varying"),
-    "formula": _record(Formula, "response terms text extras"),
+    "formula": _record(Formula, "response terms text extras instrumented instruments"),
     "block": _record(Block, "factors contrasts"),
     "coding": _record(Coding, "names terms blocks levels"),
     "outside names": _record(Outside, "live saved"),
@@ -88,10 +95,8 @@ RECORDS = {
     "jumps": _record(Jumps, "rows columns loadings intervals"),
     "smoothness": _record(Smoothness, "sizes parameters"),
     "parameters": _record(Parameters, "log_tau log_knee rho"),
-    "penalized": _record(
-        PenalizedChoice,
-        "prior weighting smoothness searched memory varying df gls pooled correlated",
-    ),
+    "penalized": _record(PenalizedChoice, _PENALIZED),
+    "instrumented": _record(InstrumentedChoice, _PENALIZED),
     "fit": _record(Fit, "smoother=choice paths slopes options facts"),
     "goodness": _record(Goodness, "ssr tss trace"),
     "uncertainty": _record(Uncertainty, "times covariances scales shocks excess lattice"),

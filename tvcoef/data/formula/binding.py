@@ -27,11 +27,12 @@ from tvcoef.data.formula.parsing import (
     parse,
     split_counts,
 )
+from tvcoef.data.formula.reach import LEADS
 from tvcoef.data.frames import Column, aligned, column_of, flat_name, one_a_row, plain
 from tvcoef.exceptions import FormulaError
 
 #: Calls to these are always the package's own.
-RESERVED = ("Q", "C", "lag", "_steps")
+RESERVED = ("Q", "C", "lag", "_steps", LEADS)
 #: The terms that a panel absorbs, as linearmodels writes them.
 EFFECTS = {"EntityEffects": "entity", "FixedEffects": "entity", "TimeEffects": "time"}
 #: What a formula can use without importing it.
@@ -66,11 +67,13 @@ def bind(
     extras: Mapping[str, Any] | None = None,
     counts: bool = False,
     absorbs: bool = False,
+    instruments: bool = False,
 ) -> Bound:
     """Parse a formula and resolve its names: columns first, then the caller's.
 
     `extras` are names or arrays by role. With `counts`, the response may be
-    successes + failures. A panel `absorbs` its effects, so they are no terms.
+    successes + failures. A panel `absorbs` its effects, so they are no terms. Only some
+    models take `instruments`.
     """
     binder = _Binder(frame, names)
     own, failures = split_counts(text) if counts else (text, None)
@@ -80,6 +83,11 @@ def bind(
         formula = replace(formula, terms=tuple(terms)).with_code(binder.bind)
     except FormulaError as error:
         raise FormulaError(f"{error}{_quoting_hint(text, frame)}") from error.__cause__
+    if formula.instruments and not instruments:
+        raise FormulaError(
+            f"In the formula {text!r}, the brackets hold instruments. For those, use "
+            "tvcoef.tviv, which fits one series by least squares."
+        )
     if any(term.name == INTERCEPT and term.factors for term in formula.terms):
         raise FormulaError(
             f"In the formula {text!r}, the name {INTERCEPT} is taken by the constant "
@@ -229,7 +237,7 @@ class _Binder(ast.NodeTransformer):
         elif name not in PROVIDED and not hasattr(builtins, name):
             if not called:
                 raise self._unknown(name)
-            known = ["tv", *RESERVED, *PROVIDED]
+            known = ["tv", *RESERVED[:3], *PROVIDED]
             hint = f" Write np.{name}()." if hasattr(np, name) else suggestion(name, known)
             raise FormulaError(f"The function {name}() is not defined.{hint}")
 

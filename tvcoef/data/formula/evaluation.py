@@ -248,6 +248,15 @@ class Evaluation:
         self.blocked |= self.rows.blocked(k)
         return (pd.DataFrame if np.ndim(x) > 1 else pd.Series)(taken(plain(x), earlier))
 
+    def leads(self, x: Any, first: int, last: int) -> Any:
+        """Sum the values from `first` to `last` steps later."""
+        values, total = np.asarray(x, dtype=float), np.zeros(np.shape(x))
+        for k in range(first, last + 1):
+            later, earlier = np.full(self._count + 1, -1), self.rows.earlier(k)
+            later[earlier] = np.arange(self._count)
+            total += taken(values, later[:-1])
+        return total
+
     def C(self, data: Any, contrast: Any = None, levels: Any = None) -> Categories:
         """Mark values as categories."""
         if isinstance(data, Categories):

@@ -19,8 +19,9 @@ import patsy
 from patsy.parse_formula import parse_formula
 
 from tvcoef._limits import COLUMNS
+from tvcoef.data.formula.brackets import split_brackets
 from tvcoef.data.formula.operators import check_size, room_for, warn_of_idle_arithmetic
-from tvcoef.data.formula.reach import COUNTING, called, column_in
+from tvcoef.data.formula.reach import COUNTING, LEADS, called, column_in
 from tvcoef.exceptions import FormulaError
 
 INTERCEPT = "Intercept"
@@ -64,13 +65,16 @@ class Term:
 class Formula:
     """A response and its terms. A model from arrays has no `text`.
 
-    `extras` are named by their role: "weights", "trials", "offset" or "exposure".
+    `extras` are named by their role: "weights", "trials", "offset" or "exposure". The terms
+    that are named in `instrumented` have `instruments`.
     """
 
     response: Factor
     terms: tuple[Term, ...]
     text: str | None = None
     extras: tuple[Factor, ...] = ()
+    instrumented: tuple[str, ...] = ()
+    instruments: tuple[Term, ...] = ()
 
     @property
     def factors(self) -> list[Factor]:
@@ -79,8 +83,14 @@ class Formula:
 
     @property
     def everything(self) -> list[Factor]:
-        """The response, the factors and the extras."""
-        return [self.response, *self.factors, *self.extras]
+        """The response, the factors, those of any instruments, and the extras."""
+        others = (f for term in self.instruments for f in term.factors)
+        return [self.response, *dict.fromkeys([*self.factors, *others]), *self.extras]
+
+    @property
+    def is_projection(self) -> bool:
+        """Whether it is one horizon of a local projection."""
+        return called(self.response.parsed()) == LEADS
 
     @property
     def outcome(self) -> str:
@@ -94,9 +104,12 @@ class Formula:
 
     def with_code(self, code: Callable[[Factor], str]) -> "Formula":
         """Give every factor other code."""
-        new = {f: Factor(f.name, code(f)) for f in (self.response, *self.factors)}
-        terms = [replace(t, factors=tuple(map(new.__getitem__, t.factors))) for t in self.terms]
-        return replace(self, response=new[self.response], terms=tuple(terms))
+        new = {f: Factor(f.name, code(f)) for f in self.everything if f not in self.extras}
+        terms, instruments = (
+            tuple(replace(t, factors=tuple(map(new.__getitem__, t.factors))) for t in own)
+            for own in (self.terms, self.instruments)
+        )
+        return replace(self, response=new[self.response], terms=terms, instruments=instruments)
 
     def with_terms(self, terms: Iterable[Term]) -> "Formula":
         """Give a formula of other terms, written afresh."""
@@ -134,7 +147,7 @@ def parse(text: str) -> Formula:
     text = re.sub(r"\s*\n\s*", " ", text.strip())
     try:
         with room_for(text):
-            return _parse(text)
+            return _with_instruments(text)
     except FormulaError as error:
         raise FormulaError(f"In the formula {text!r}: {error}") from error.__cause__
 
@@ -142,7 +155,7 @@ def parse(text: str) -> Formula:
 def check_arithmetic(formula: Formula) -> None:
     """Warn of operators that change nothing."""
     with room_for(text := str(formula.text)):
-        warn_of_idle_arithmetic(_expanded(text))
+        warn_of_idle_arithmetic(_expanded(split_brackets(text)[0]))
 
 
 def split_counts(text: str) -> tuple[str, str | None]:
@@ -155,6 +168,40 @@ def split_counts(text: str) -> tuple[str, str | None]:
         return text, None
     successes, failures = (node.origin.relevant_code() for node in sides[0].args)
     return f"{successes} ~ {text[sides[0].origin.end :].partition('~')[2]}", failures
+
+
+def _with_instruments(text: str) -> Formula:
+    plain, brackets = split_brackets(text)
+    formula = replace(_parse(plain), text=text)
+    if not brackets:
+        return formula
+    left, right = (
+        _parse(f"_ ~ 0 + {' + '.join(sides)}").terms for sides in zip(*brackets, strict=True)
+    )
+    names, regressors = tuple(t.name for t in left), {t.name for t in formula.terms}
+    if not all(term.factors for term in (*left, *right)):
+        raise FormulaError(
+            "the intercept is its own instrument. Write it outside the brackets."
+        )
+    if absent := [name for name in names if name not in regressors]:
+        raise FormulaError(
+            f"brackets must enclose whole terms, but {absent[0]} is part of a larger one. "
+            "Write [x:d ~ z:d], not [x ~ z]:d."
+        )
+    for term in right:
+        if term.name in (*regressors, formula.response.name):
+            role = "regressor" if term.name in regressors else "response"
+            raise FormulaError(
+                f"{term.name} is both an instrument and a {role}. List only the instruments "
+                "that are excluded from the equation: the other regressors instrument "
+                "themselves."
+            )
+    outside = _parse(split_brackets(text, "_inside_")[0]).terms
+    if twice := [term.name for term in outside if term.name in names]:
+        raise FormulaError(
+            f"{twice[0]} stands both inside and outside the brackets. Write it once."
+        )
+    return replace(formula, instrumented=names, instruments=right)
 
 
 def _parse(text: str) -> Formula:
@@ -182,7 +229,8 @@ def _parse(text: str) -> Formula:
         raise FormulaError("there are no terms. Write, for example, 'y ~ tv(1)'.")
     if outer.lhs_termlist[0] in roles:
         raise FormulaError(
-            f"{response.name} is on both sides. For its past, write lag({response.name}, 1)."
+            f"{response.name} is on both sides. For its past, write lag({response.name}, 1); "
+            f"for its present, as a control of a projection, lag({response.name}, 0)."
         )
     COLUMNS.check(len(roles), "This formula")
     ordered = sorted(roles, key=lambda term: bool(term.factors))

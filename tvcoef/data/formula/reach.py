@@ -8,10 +8,22 @@ import numpy as np
 
 #: The name under which a lag reads the response as a whole, such as np.log(y).
 RESPONSE = "~"
+#: The call that sums a column over some steps ahead, for a local projection.
+LEADS = "_leads"
 #: Calls that find other rows by their number, so that empty rows count.
 COUNTING = {"shift", "diff", "pct_change", "rolling", "ewm", "roll", "ffill", "interpolate"}
 #: Calls whose value in a row comes from other rows.
-MOVING = {*COUNTING, "lag", "expanding", "cumsum", "cumprod", "cummax", "cummin", "bfill"}
+MOVING = {
+    *COUNTING,
+    "lag",
+    LEADS,
+    "expanding",
+    "cumsum",
+    "cumprod",
+    "cummax",
+    "cummin",
+    "bfill",
+}
 
 
 class Reach(NamedTuple):
@@ -67,6 +79,8 @@ def _step(call: ast.Call, names: Mapping[str, Any]) -> Reach:
         if name in ("lag", "roll"):
             steps = argument(1, "k" if name == "lag" else "shift", 1)
             return Reach(int(np.min(steps)), int(np.max(steps)))
+        if name == LEADS:
+            return Reach(-argument(2, "last", 0), -argument(1, "first", 0))
         if name in ("shift", "diff", "pct_change"):
             step = int(argument(0, "periods", 1))
             return Reach(*sorted((step, step * (name == "shift"))))

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from tvcoef._options import listing
+from tvcoef._options import holding_warnings, listing, warn
 from tvcoef._typing import Array, Indices
 from tvcoef.data.formula.binding import Bound
 from tvcoef.data.formula.evaluation import Rows
@@ -21,7 +21,7 @@ from tvcoef.data.time.dates import read_times
 from tvcoef.data.time.finding import TimeSource
 from tvcoef.data.time.span import Span
 from tvcoef.data.time.timeline import Timeline, where, written
-from tvcoef.exceptions import DataError, FormulaError, TimeError
+from tvcoef.exceptions import DataError, FormulaError, ReferenceLevelWarning, TimeError
 from tvcoef.smoothing.panel.effects import Panel
 from tvcoef.smoothing.panel.regression import PanelData
 
@@ -143,7 +143,12 @@ class PanelSample(Sample):
                 f"A lag needs one row for each entity and time, but {source.describe(ties[0])} "
                 "is repeated. Drop or average the repeated rows."
             )
-        sample = cls.build(formula, source, labelled)
+        with holding_warnings() as held:
+            sample = cls.build(formula, source, labelled)
+        for warning in held:  # Time effects give the reference level its path.
+            is_idle = "time" in source.effects and "while Intercept is" in str(warning)
+            if not (is_idle and isinstance(warning, ReferenceLevelWarning)):
+                warn(warning)
         if len(sample.entities) < 2 or len(sample.span.rows) < 2:
             raise DataError(
                 "A panel needs two entities and two times, but the complete rows have "

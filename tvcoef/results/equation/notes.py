@@ -11,6 +11,7 @@ from tvcoef.data.time.doubts import stray_times
 from tvcoef.data.time.timeline import written
 from tvcoef.reporting.escaping import number
 from tvcoef.results.labelled import Labelled
+from tvcoef.selection.instrumented import InstrumentedChoice
 from tvcoef.selection.kernel import KernelChoice
 from tvcoef.selection.penalized import PenalizedChoice
 
@@ -54,7 +55,7 @@ def find_notes(
             + " A slope turns about its regressor's mean, so the intercept shifts with it."
             * bool(turning.any())
         )
-    if analysis.looks_integrated:
+    if analysis.looks_integrated and not sample.formula.is_projection:
         yield (
             "The errors may be near a unit root: with what the fit has absorbed, their "
             f"autoregressive coefficients sum to {analysis.persistence:.2f}. P-values and "
@@ -68,7 +69,7 @@ def find_notes(
         yield (
             f"A few rows decide the estimates of {decided}: {dates}. If they are errors, drop "
             "them. For the effect in calm times, fit with smoother='penalized', reweight=True."
-            if fit.law is None
+            if fit.law is None and not isinstance(choice, InstrumentedChoice)
             else f"A few rows decide the estimates of {decided}: {dates}. Check them."
         )
     if reacting := marked(fit, names, "reacting"):

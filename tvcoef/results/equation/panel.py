@@ -49,6 +49,12 @@ class TVPanelResults(EquationResults):
         return 1 - self.ssr / (self._analysis.goodness.tss or np.nan)
 
     @property
+    def rsquared_adj(self) -> float:
+        """That share, adjusted for the effective degrees of freedom."""
+        spare = self.nobs - self._sample.panel.rank - self.k_constant
+        return float(1 - (1 - self.rsquared) * spare / max(self.df_resid, 1e-9))
+
+    @property
     def effects(self) -> pd.DataFrame:
         """The effects in each row, by entity and time: a column for each kind in the model.
 
@@ -111,32 +117,44 @@ class TVPanelResults(EquationResults):
     ) -> Prediction:
         """Predict with approximate standard errors. The arguments are those of `predict`.
 
-        A new entity or period has an unknown effect, as variable as the known ones.
+        A new entity's effect is as variable as the known ones, and later time effects are a
+        random walk.
         """
         (x, t, entities, labels), sample = (
             self._new(exog, entity, time),
             self._sample.with_data(),
         )
         panel, facts, mean = sample.panel, self._analysis.fit.facts, self._mean(x, t, entities)
-        periods = pd.Index(sample.span.t).get_indexer(t)
-        variance, middle = np.zeros(len(t)), np.average(sample.x, axis=1, weights=panel.weights)
-        for kind, codes, total, own in zip(
-            ("entity", "time"),
-            (entities, periods),
-            (panel.by_entity, panel.by_period),
-            panel.effects_of(sample.x - middle[:, None]),
-            strict=True,
-        ):
-            if kind in sample.source.effects:
-                # A known effect takes up part of the slopes' error.
-                x = x - own[codes].T * (codes >= 0)
-                unknown = facts[f"{kind} effects"].var(ddof=1)
-                variance += np.where(
-                    codes >= 0, self.scale / total(panel.weights)[codes], unknown
-                )
-        deviation = np.sqrt(
-            variance + self._analysis.variances(x, np.clip(t, *sample.span.t[[0, -1]]))
+        t, steps = (
+            np.clip(t, *sample.span.t[[0, -1]]),
+            1 + np.maximum(t - 1, 0) * len(sample.span.t),
         )
+        periods, middle = (
+            pd.Index(sample.span.t).get_indexer(t),
+            np.average(sample.x, 1, panel.weights)[:, None],
+        )
+        (by_entity, by_period), held = panel.effects_of(sample.x - middle), np.zeros(x.shape)
+        variance = np.zeros(len(t))
+        # A known effect takes up part of the coefficients' error.
+        if panel.has_time_effects:
+            is_known, level = (
+                (periods >= 0) & (steps < 1.001),
+                facts["time effects"] + middle.T[0] @ self._analysis.fit.paths,
+            )
+            x, middle = x - middle - by_period[periods].T * is_known, 0 * middle
+            unknown = np.maximum(steps - 1, 1) * np.mean(np.diff(level) ** 2)
+            variance += np.where(
+                is_known, self.scale / panel.by_period(panel.weights)[periods], unknown
+            )
+        if panel.has_entity_effects:
+            held, unknown = (
+                (middle + by_entity[entities].T) * (entities >= 0),
+                facts["entity effects"].var(ddof=1),
+            )
+            variance += np.where(
+                entities >= 0, self.scale / panel.by_entity(panel.weights)[entities], unknown
+            )
+        deviation = np.sqrt(variance + self._analysis.variances(x, t, held))
         standardised = self.resid * np.sqrt(panel.weights * self.nobs / (self.ssr + 1e-300))
         shape = Uncertainty.unchanging(np.eye(1), 1, standardised)
         return Prediction(
@@ -259,13 +277,13 @@ class TVPanelResults(EquationResults):
             )
         if few := sample.named(analysis.series_errors["degrees"] < _FEW_CLUSTERS):
             notes.append(
-                f"A few clusters decide the estimates of {listing(few)}, so their standard "
-                "errors and tests are rough. With only one such cluster, they cannot be "
-                "trusted."
+                f"A few clusters or periods decide the estimates of {listing(few)}, so their "
+                "standard errors and tests are rough. With only one such cluster, they "
+                "cannot be trusted."
             )
         if (doubted := analysis.cautions["few"]).any():
             notes.append(
-                "Few entities inform the paths of "
+                "Few entities, or none, inform the paths of "
                 f"{listing(sample.named(doubted.any(axis=1)))} "
                 f"{stretches(sample.span.times, doubted.any(axis=0))}. They may not be "
                 "typical, and the bands are rough there."

@@ -46,7 +46,7 @@ class JointResults(ABC):
     @property
     def names(self) -> list[str]:
         """The names of the equations."""
-        return list(self.equations)
+        return list(map(str, self.equations))
 
     @property
     def nobs(self) -> int:
@@ -167,15 +167,18 @@ class JointResults(ABC):
         figsize: tuple[float, float] | None = None,
     ) -> Any:
         """Plot regressors' paths in every equation; see `TVOLSResults.plot_paths`."""
-        first, paths = self._first, self.paths
+        first, times = self._first, self._first.sample.span.times
+        paths = self.paths.reindex(times)
         columns = first.sample.named(involved(first.rows(terms)))
         PANELS.check(len(columns) * len(self.names), "This plot")
         edges = {
-            f"{100 * (1 - alpha):g}% {k}": self.bands(alpha, kind=k, draws=draws, rng=rng)
+            f"{100 * (1 - alpha):g}% {k}": self.bands(
+                alpha, kind=k, draws=draws, rng=rng
+            ).reindex(times)
             for k in BAND_KINDS
         }
         panels = []
-        for term, name in product(columns, self.names):
+        for term, name in product(columns, self.equations):
             own = {kind: band[name][term] for kind, band in edges.items()}
             panels.append(PathPanel(f"{name} on {term}", paths[name, term].to_numpy(), own))
         return plot_paths(time_axis(first), panels, Canvas(ax, fig, figsize))
@@ -187,7 +190,9 @@ class JointResults(ABC):
         write_pickle(self, fname)
 
     def _side_by_side(self, frame_of: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
-        return pd.concat({name: frame_of(own) for name, own in self.equations.items()}, axis=1)
+        frames = {name: frame_of(own) for name, own in self.equations.items()}
+        is_ragged = len({len(own) for own in frames.values()}) > 1
+        return pd.concat(frames, axis=1, sort=is_ragged)
 
     def _by_regressor(self, name: str) -> pd.DataFrame:
         values = {key: np.asarray(getattr(own, name)) for key, own in self.equations.items()}

@@ -1,20 +1,22 @@
 """Impulse responses and variance shares, by time."""
 
 from dataclasses import dataclass
+from math import prod
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tvcoef._limits import RESPONSES
-from tvcoef._options import checked
+from tvcoef._options import checked, listing
 from tvcoef._typing import Array, Indices, Seed
 from tvcoef.data.time.timeline import written
-from tvcoef.inference.responses import Implied
+from tvcoef.exceptions import TVCoefError
 from tvcoef.reporting import system_plots
 from tvcoef.reporting.plots import Canvas, TimeAxis
 from tvcoef.results.system.base import position
-from tvcoef.results.system.whole import Whole
+from tvcoef.results.system.sources import ResponseSource
+from tvcoef.results.system.whole import nearest_rows
 
 _OVERLAID = 4
 
@@ -36,19 +38,15 @@ class Responses:
     values: Array
     times: pd.Index
     horizons: Indices
-    _whole: Whole
-    _function: Implied
+    _source: ResponseSource
     _rows: Indices
     _label: str
 
     @classmethod
-    def _of(
-        cls, whole: Whole, function: Implied, at: Any, horizons: Indices, label: str
-    ) -> "Responses":
-        rows = whole.rows(at)
-        RESPONSES.check(len(rows) * len(horizons) * len(whole.names) ** 2, "This call")
-        values = whole.system.implied(function, rows)
-        return cls(values, whole.times[rows], horizons, whole, function, rows, label)
+    def _of(cls, source: ResponseSource, at: Any, horizons: Indices, label: str) -> "Responses":
+        rows, size = nearest_rows(source.span, at), prod(map(len, source.names.values()))
+        RESPONSES.check(len(rows) * len(horizons) * size, "This call")
+        return cls(source.values(rows), source.span.times[rows], horizons, source, rows, label)
 
     @checked
     def to_frame(
@@ -56,7 +54,7 @@ class Responses:
     ) -> pd.DataFrame:
         """Give the values with pointwise intervals, as a long frame.
 
-        The intervals carry the uncertainty of the coefficients and of the covariance,
+        A system's intervals carry the uncertainty of the coefficients and of the covariance,
         and allow for the bias that comes with lags. Those of responses leave explosive draws
         out. Noise raises a small share of variance, so its interval reaches further down.
 
@@ -74,7 +72,9 @@ class Responses:
         """
         parts = {"estimate": self.values}
         if alpha is not None:
-            parts["lower"], parts["upper"] = self._interval(self._rows, alpha, draws, rng)
+            parts["lower"], parts["upper"] = self._source.interval(
+                self._rows, alpha, draws, rng
+            )
         return self._long(parts, time=self.times)
 
     @checked
@@ -96,20 +96,11 @@ class Responses:
             By `horizon`, `impulse` and `response`: the `estimate` at `end` less that at
             `start`, its interval from `lower` to `upper`, and the `pvalue` of no change.
         """
-        whole, rows = self._whole, self._whole.rows([start, end])
-        options = whole.checked(2, len(self.horizons), alpha, draws, rng)
-        (nodes, ends) = np.unique(rows, return_inverse=True)
-        with whole.first.explaining():
-            found = whole.intervals.draws(nodes, *options).change(self._function, ends, alpha)
-        before, after = whole.system.implied(self._function, rows)
+        rows = nearest_rows(self._source.span, [start, end])
+        lower, upper, pvalue = self._source.change(rows, alpha, draws, rng)
+        before, after = self._source.values(rows)
         return self._long(
-            dict(
-                zip(
-                    ("estimate", "lower", "upper", "pvalue"),
-                    (after - before, *found),
-                    strict=True,
-                )
-            )
+            {"estimate": after - before, "lower": lower, "upper": upper, "pvalue": pvalue}
         )
 
     @checked
@@ -140,34 +131,41 @@ class Responses:
         -------
         matplotlib Figure
         """
-        count, whole = len(self._rows), self._whole
+        count, names = len(self._rows), self._source.names
         shown = np.arange(count) if count <= _OVERLAID else np.array([1, 3, 5]) * count // 6
         ends: Any = (
-            [] if alpha is None else self._interval(self._rows[shown], alpha, draws, rng)
+            [] if alpha is None else self._source.interval(self._rows[shown], alpha, draws, rng)
         )
         curves = np.array([self.values[shown], *ends])
         impulses, responses = (
-            range(len(whole.names)) if one is None else [position(whole.names, one, option)]
-            for one, option in ((impulse, "impulse"), (response, "response"))
+            self._chosen(impulse, "impulse"),
+            self._chosen(response, "response"),
         )
-        curves, names = curves[..., responses, :][..., impulses], np.array(whole.names)
+        curves, weak = (
+            curves[..., responses, :][..., impulses],
+            self._source.doubted(self._rows[shown]),
+        )
         return system_plots.plot_responses(
             curves,
-            (list(names[responses]), list(names[impulses])),
+            (
+                [names["response"][i] for i in responses],
+                [names["impulse"][j] for j in impulses],
+            ),
             self.horizons,
             written(self.times[shown]),
             self._label,
             Canvas(ax, fig, figsize),
+            weak,
         )
 
     @checked
-    def plot_heatmap(self, impulse: Any, response: Any, *, ax: Any = None) -> Any:
+    def plot_heatmap(self, impulse: Any = None, response: Any = None, *, ax: Any = None) -> Any:
         """Plot one response as colours, by time and horizon.
 
         Parameters
         ----------
         impulse, response : str or int
-            The two series.
+            The two series. A local projection has only one of each.
         ax : matplotlib Axes, optional
             Where to draw.
 
@@ -175,13 +173,22 @@ class Responses:
         -------
         matplotlib Figure
         """
-        whole, order = self._whole, np.unique(self._rows, return_index=True)[1]
-        j = position(whole.names, impulse, "impulse")
-        i = position(whole.names, response, "response")
+        names, order = self._source.names, np.unique(self._rows, return_index=True)[1]
+        (j, *others), (i, *more) = (
+            self._chosen(impulse, "impulse"),
+            self._chosen(response, "response"),
+        )
+        if others or more:
+            raise TVCoefError(
+                f"Name an impulse and a response, from {listing(names['impulse'])}."
+            )
         axis = TimeAxis(self.times[order], np.empty(0, dtype=np.intp))
-        title = f"{whole.names[j]} → {whole.names[i]}"
+        title, weak = (
+            f"{names['impulse'][j]} → {names['response'][i]}",
+            self._source.doubted(self._rows[order]),
+        )
         return system_plots.plot_heatmap(
-            axis, self.horizons, self.values[order, :, i, j], title, self._label, ax
+            axis, self.horizons, self.values[order, :, i, j], title, self._label, ax, weak
         )
 
     def __repr__(self) -> str:
@@ -189,11 +196,11 @@ class Responses:
         return f"{self._label}s at {len(self.times):,} times, up to horizon {self.horizons[-1]}"
 
     def _long(self, parts: dict[str, Array], **levels: Any) -> pd.DataFrame:
-        names = self._whole.names
-        levels |= {"horizon": self.horizons, "impulse": names, "response": names}
+        levels |= {"horizon": self.horizons, **self._source.names}
         index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
         columns = {name: part.swapaxes(-1, -2).ravel() for name, part in parts.items()}
         return pd.DataFrame(columns, index).reset_index()
 
-    def _interval(self, rows: Indices, alpha: float, draws: int, rng: Seed) -> Array:
-        return self._whole.interval(self._function, rows, len(self.horizons), alpha, draws, rng)
+    def _chosen(self, series: Any, role: str) -> list[int]:
+        names = self._source.names[role]
+        return list(range(len(names))) if series is None else [position(names, series, role)]

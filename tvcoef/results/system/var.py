@@ -25,6 +25,7 @@ from tvcoef.results.forecasts.predictions import SystemForecast
 from tvcoef.results.paths.plotting import time_axis
 from tvcoef.results.system.base import JointResults
 from tvcoef.results.system.responses import Responses
+from tvcoef.results.system.sources import OfSystem
 from tvcoef.results.system.spillovers import Spillovers
 from tvcoef.results.system.summary import summarise
 from tvcoef.results.system.whole import Whole
@@ -148,7 +149,8 @@ class TVVARResults(JointResults):
         periods = whole_number("periods", periods, 0)
         function = Impulses(periods, orth, cumulative, flag("unit", unit))
         label = "Cumulative response" if cumulative else "Response"
-        return Responses._of(self._whole, function, at, np.arange(periods + 1), label)
+        source = OfSystem(self._whole, function, periods + 1)
+        return Responses._of(source, at, np.arange(periods + 1), label)
 
     @checked
     def fevd(
@@ -169,7 +171,10 @@ class TVVARResults(JointResults):
         """
         function = Shares(whole_number("periods", periods, 1), flag("generalized", generalized))
         return Responses._of(
-            self._whole, function, at, np.arange(1, periods + 1), "Variance share"
+            OfSystem(self._whole, function, periods),
+            at,
+            np.arange(1, periods + 1),
+            "Variance share",
         )
 
     @checked

@@ -11,6 +11,7 @@ import pandas as pd
 from tvcoef._limits import RESPONSES
 from tvcoef._options import probability
 from tvcoef._typing import Array, Indices, Seed
+from tvcoef.data.time.span import Span
 from tvcoef.data.time.timeline import written
 from tvcoef.exceptions import TimeError
 from tvcoef.inference.intervals import Intervals
@@ -50,27 +51,7 @@ class Whole:
 
     def rows(self, at: Any) -> Indices:
         """Give the rows that are nearest to some times; None stands for all."""
-        known = self.system.times
-        if at is None:
-            return np.arange(len(known))
-        times = [_as_day(time) for time in ([at] if np.ndim(at) == 0 else at)]
-        if not times:
-            raise TimeError("at holds no times. Give one or more, or None for all.")
-        t = np.array([self.first.sample.span.within(time, "at")[0][0] for time in times])
-        rows = np.rint(np.interp(t, known, np.arange(len(known)))).astype(np.intp)
-        span = self.first.sample.span
-        is_lost = np.abs(t - known[rows]) > _NEAR * np.median(np.diff(known))
-        for time, after in zip(
-            np.array(times, dtype=object)[is_lost],
-            np.searchsorted(known, t[is_lost]),
-            strict=True,
-        ):
-            raise TimeError(
-                f"{time} lies in the gap from "
-                f"{' to '.join(written(span.times[after - 1 : after + 1]))}, where the "
-                "shocks' covariance is not known. Choose a time that has a row."
-            )
-        return rows
+        return nearest_rows(self.first.sample.span, at)
 
     @cached_property
     def intervals(self) -> Intervals:
@@ -100,6 +81,27 @@ class Whole:
         coefficients = min(count, _FEWEST_NODES) * self.system.paths[..., 0].size
         RESPONSES.check(draws * max(periods * len(self.names) ** 2, coefficients), "This band")
         return draws, rng
+
+
+def nearest_rows(span: Span, at: Any) -> Indices:
+    """Give the rows that are nearest to some times; None stands for all."""
+    if at is None:
+        return np.arange(len(span.t))
+    times = [_as_day(time) for time in ([at] if np.ndim(at) == 0 else at)]
+    if not times:
+        raise TimeError("at holds no times. Give one or more, or None for all.")
+    t = np.array([span.within(time, "at")[0][0] for time in times])
+    rows = np.rint(np.interp(t, span.t, np.arange(len(span.t)))).astype(np.intp)
+    if len(
+        lost := np.flatnonzero(np.abs(t - span.t[rows]) > _NEAR * np.median(np.diff(span.t)))
+    ):
+        after = np.searchsorted(span.t, t[lost[0]])
+        raise TimeError(
+            f"{times[lost[0]]} lies in the gap from "
+            f"{' to '.join(written(span.times[after - 1 : after + 1]))}, where the "
+            "shocks are not known. Choose a time that has a row."
+        )
+    return rows
 
 
 def _as_day(time: Any) -> Any:

@@ -74,7 +74,9 @@ class PanelData:
 
     def can_change(self, column: Array) -> bool:
         """Tell whether the effects leave anything of a column times a curve of time."""
-        probe = column * np.exp(cells(self.times))[self.panel.periods]
+        probe = (column - column.mean() * (np.ptp(column) > 0)) * np.exp(cells(self.times))[
+            self.panel.periods
+        ]
         left = self.panel.absorbed(probe[None] - np.average(probe, weights=self.panel.weights))
         return bool(np.linalg.norm(left) > _ABSORBED * np.linalg.norm(probe))
 

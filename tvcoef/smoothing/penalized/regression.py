@@ -53,6 +53,10 @@ class Prior:
         )
 
 
+#: That of a fit in which nothing varies.
+NO_PRIOR = Prior(np.empty(0, dtype=np.intp), np.empty(0), np.empty(0), np.empty((0, 0)))
+
+
 def standardiser(data: Observations) -> Array:
     """Give B such that B times the varying columns is free of units and origins.
 
@@ -200,7 +204,7 @@ class Penalized(Smoother):
 
     def weights(self, functionals: Array) -> Array:
         """Give the (k, n) weights that turn y into linear functions of the coefficients."""
-        whitened = self.whitened.combine(functionals @ self.inverse)
+        whitened = self.whitened.combine(functionals @ self.inverse.T)
         return self.weighting.whiten(whitened, transposed=True)
 
     @cached_property
@@ -216,11 +220,13 @@ class Penalized(Smoother):
 class PenalizedRegression(PartialRegression):
     """Penalised paths beside profiled constants (Speckman 1988)."""
 
+    _kind: type[Penalized] = Penalized
+
     def __init__(self, data: Observations, prior: Prior, weighting: Weighting) -> None:
         self.prior = prior
         edf: Array = np.ones(1)
         if data.varying.any():
-            self._smoother = Penalized(data, prior, weighting)
+            self._smoother = self._kind(data, prior, weighting)
             edf = self._smoother.edf
         bandwidth = equivalent_bandwidth(edf)
         kernel = KERNELS["epanechnikov"]

@@ -1,0 +1,68 @@
+"""Tests over all the horizons of a local projection."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from tvcoef._random import signs, stream
+from tvcoef._typing import Array, Indices, Mask, Seed
+from tvcoef.inference.analysis import Analysis
+from tvcoef.inference.joint import Joint
+from tvcoef.inference.score import ScoreTests
+from tvcoef.smoothing.running import slabs
+
+_BATCH_VALUES = 2_000_000
+
+
+class Projections(Joint):
+    """An analysis for each horizon, on its own `rows` of one timeline."""
+
+    def __init__(
+        self, equations: Sequence[Analysis], rows: Sequence[Indices], kept: Mapping[str, Any]
+    ) -> None:
+        super().__init__(equations, kept)
+        self.rows = rows
+
+    @property
+    def testable(self) -> Mask:
+        """The horizons that have errors. With the response among the controls, 0 has none."""
+        found = np.array([not own.is_exact for own in self.equations])
+        return found | ~found.any()
+
+    def statistics(self, columns: Mask, is_zero: bool, draws: int, rng: Seed) -> Array:
+        """Give each tested horizon's score statistic, followed by its draws under the null.
+
+        One sign for each date keeps the scores' correlation across horizons. Each horizon's are
+        then given their own covariance, which allows for the overlap.
+        """
+        found = []
+        seed, size = int(stream(rng).integers(2**63)), max(own[-1] for own in self.rows) + 1
+        for e in np.flatnonzero(columns.any(axis=1) & self.testable).tolist():
+            rows = np.eye(columns.shape[1])[columns[e]]
+            scores = ScoreTests(self.equations[e].comparisons).scores(
+                rows, np.zeros(len(rows)) if is_zero else None
+            )
+            sizes = np.sqrt(scores.covariance.diagonal())
+            loadings = np.zeros((len(sizes), size))
+            loadings[:, self.rows[e]] = (
+                scores.weights * scores.null.evidence.residuals / sizes[:, None]
+            )
+            loadings = _power(loadings @ loadings.T, -0.5) @ loadings
+            loadings = (
+                sizes[:, None]
+                * _power(scores.covariance / np.outer(sizes, sizes), 0.5)
+                @ loadings
+            )
+            shared = stream(seed)
+            parts = slabs(0, draws, max(_BATCH_VALUES // size, 1))
+            drawn = np.vstack(
+                [signs(shared, (p.stop - p.start, size)) @ loadings.T for p in parts]
+            )
+            found.append(scores.statistic(np.vstack([scores.observed, drawn])))
+        return np.array(found)
+
+
+def _power(matrix: Array, exponent: float) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * np.maximum(values, 1e-12 * values[-1]) ** exponent @ vectors.T

@@ -1,0 +1,294 @@
+"""The time-varying regression with instruments."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import fields, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from tvcoef._options import checked, one_of, warn
+from tvcoef._typing import Array
+from tvcoef.data.arrays import instrumented_sample
+from tvcoef.data.instruments import excluded, first_samples, instrumented
+from tvcoef.data.observing import observations
+from tvcoef.data.sample import Sample
+from tvcoef.exceptions import DataError, FormulaError, IdentificationError, TVCoefWarning
+from tvcoef.inference.analysis import Analysis, Fit
+from tvcoef.inference.instruments import overidentification
+from tvcoef.models.base import SeriesModel, formula_sample
+from tvcoef.models.estimation import Estimator, Options
+from tvcoef.results.equation.base import labelled_of
+from tvcoef.results.equation.instrumented import WEAK, TVIVResults, weakness
+from tvcoef.results.explaining import explaining
+from tvcoef.selection.choice import Choice
+from tvcoef.selection.first_stage import FirstStages, beside
+from tvcoef.selection.instrumented import InstrumentedChoice, Unfiltered
+from tvcoef.selection.penalized import PenalizedChoice
+from tvcoef.smoothing.observations import Observations
+from tvcoef.smoothing.penalized.instrumented import Instruments
+from tvcoef.smoothing.rank import collinear, triangle
+
+_MOST_DF = 5
+
+
+class InstrumentEstimator(Estimator):
+    """Penalised instrumental variables, or least squares if there are no instruments."""
+
+    def estimate(self, sample: Sample, options: Options) -> Analysis:
+        """Fit the first stage, choose the smoothness, and fit."""
+        wishes = options.wishes(sample)
+        if sample.formula.is_projection:
+            wishes = wishes._replace(noise="correlated")
+        moves = wishes.df is not None and bool((wishes.df[sample.varying] != 1).any())
+        first = _first_stages(sample, moves)
+        data = _unfiltered(sample, *_parts(sample, first))
+        with explaining(sample):
+            return _analysis(sample, first, data, InstrumentedChoice.tuned(data, wishes))
+
+    def at_choice(self, sample: Sample, choice: Choice) -> Analysis:
+        """Fit at a smoothness that is settled."""
+        assert isinstance(choice, PenalizedChoice)
+        first = _first_stages(sample, bool(choice.prior.sizes.any()))
+        return _analysis(sample, first, _unfiltered(sample, *_parts(sample, first)), choice)
+
+    def restored(self, sample: Sample, fit: Fit, known: dict[str, Any]) -> Analysis:
+        """Take up a saved fit, with the first stage that it had."""
+        if not sample.has_data:
+            return Analysis(observations(sample), fit, known)
+        return Analysis(
+            _unfiltered(sample, fit.facts["parts"], fit.facts["excluded"]), fit, known
+        )
+
+    def constant(self, sample: Sample, rows: slice) -> tuple[Array, Observations]:
+        """Give two-stage least squares of some rows, and the data of its second stage."""
+        data = observations(sample).of_rows(rows)
+        if firsts := first_samples(sample, False):
+            z = observations(firsts[0]).of_rows(rows).x
+            if collinear(triangle(z)).any():
+                raise DataError("These rows do not identify the coefficients.")
+            fitted = replace(data, x=data.x - beside(data.x, z))
+            beta = fitted.least_squares
+            return beta, replace(fitted, y=data.y - beta @ (data.x - fitted.x))
+        return data.least_squares, data
+
+
+def _stage_fit(stage: Sample, sample: Sample) -> Analysis:
+    """Fit one first stage. A constant intercept stays so, and instruments drift but slowly.
+
+    A few large shocks could otherwise each get a coefficient of their own.
+    """
+    is_fixed = not any(t.varying for t in sample.formula.terms if not t.factors)
+    df = dict.fromkeys(
+        stage.named(stage.varying & (np.arange(len(stage.x)) == stage.intercept) & is_fixed), 1
+    )
+    while True:
+        options = Options("penalized", df=df)
+        fit = InstrumentEstimator().estimate(stage, options)
+        fit.fit.options.update(options.plain())
+        if not (rough := stage.named(excluded(stage, sample) & (fit.edf > _MOST_DF + 1e-6))):
+            return fit
+        df |= dict.fromkeys(rough, _MOST_DF)
+
+
+def _first_stages(sample: Sample, moves: bool) -> FirstStages | None:
+    stages = first_samples(sample, moves)
+    fits = [(own.regression, own.data) for own in (_stage_fit(s, sample) for s in stages)]
+    return FirstStages(fits, excluded(stages[0], sample)) if fits else None
+
+
+def _parts(sample: Sample, first: FirstStages | None) -> tuple[Array, Array]:
+    """Give the stand-ins and the instruments, if they identify the coefficients."""
+    if first is None:
+        return sample.x[:0], sample.x[:0]
+    parts, x = first.parts, observations(sample).x[instrumented(sample)]
+    if (culprits := collinear(triangle(parts), np.linalg.norm(x, axis=1))).any():
+        names = ", ".join(np.array(sample.named(instrumented(sample)))[culprits])
+        raise IdentificationError(
+            f"The instruments explain nothing of {names} beyond the other regressors. Find "
+            "others."
+        )
+    return parts, first.instruments
+
+
+def _unfiltered(sample: Sample, parts: Array, others: Array) -> Unfiltered:
+    """Give the observations. Lags of the response are known, but cannot be run forward."""
+    plain = observations(sample)
+    declare = cache(lambda: replace(plain.structure, reactions=(), is_linear=False))
+    values: dict[str, Any] = {own.name: getattr(plain, own.name) for own in fields(plain)} | {
+        "declare": declare
+    }
+    instruments = Instruments(plain.x, instrumented(sample), parts, others, plain.intercept)
+    return Unfiltered(**values, instruments=instruments, overlap=sample.formula.is_projection)
+
+
+def _analysis(
+    sample: Sample, first: FirstStages | None, data: Unfiltered, choice: PenalizedChoice
+) -> Analysis:
+    own, parts, others = (
+        data.instruments.endogenous,
+        data.instruments.parts,
+        data.instruments.excluded,
+    )
+    analysis, moves = (
+        Analysis.of(data, choice, choice.regression(data)),
+        bool(choice.prior.sizes.any()),
+    )
+    facts = analysis.fit.facts
+    facts.update(parts=parts, excluded=others, moves=moves, strength=parts, J=(np.nan, 0))
+    if sample.formula.is_projection and analysis.is_exact:
+        analysis.kept.update(
+            covariance=np.full((len(own), len(own)), np.nan), bias=np.zeros(len(own))
+        )
+    if first is not None:
+        rest = None if own.all() else choice.related(data.of_columns(~own), ~own)
+        whole, edf = first.strength(rest), analysis.edf[own].max()
+        strength = (
+            first.strength(rest, 0.5 / edf) if edf > 1 + 1e-6 else whole * np.ones(sample.nobs)
+        )
+        strength[~sample.varying[own]] = whole[~sample.varying[own]]
+        weak = np.zeros(data.x.shape, dtype=bool)
+        weak[own] = strength < WEAK
+        constant = InstrumentEstimator().constant(sample, slice(None))[0]
+        facts.update(
+            F=whole[:, 0],
+            strength=strength,
+            doubted=("weak instruments", weak),
+            constants=constant,
+        )
+        with suppress(DataError):  # An exact fit has no errors to test.
+            facts["J"] = overidentification(analysis)
+    return analysis
+
+
+class TVIV(SeriesModel):
+    """A regression with instruments, whose coefficients may change smoothly over time.
+
+    Parameters
+    ----------
+    endog, exog, varying, time, missing, weights
+        As for `TVOLS`. `exog` holds all the regressors.
+    instrumented : list
+        The columns of `exog` that share the errors: names, positions or a mask.
+    instruments : array_like
+        The instruments that are not among the regressors, one column each.
+
+    See Also
+    --------
+    tviv : The same model from a formula.
+    """
+
+    _results_class = TVIVResults
+    _estimator = InstrumentEstimator()
+
+    @checked
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        instrumented: Any,
+        instruments: Any,
+        varying: Any = None,
+        time: Any = None,
+        missing: str = "raise",
+        weights: Any = None,
+    ) -> None:
+        sample = instrumented_sample(
+            endog, exog, instrumented, instruments, varying, time, missing, weights
+        )
+        first_samples(sample, False)
+        self._attach(sample)
+
+    @classmethod
+    @checked
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        time: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+        eval_env: Any = 0,
+        weights: Any = None,
+    ) -> "TVIV":
+        """Create a time-varying regression with instruments from a formula and a table.
+
+        Parameters
+        ----------
+        formula : str
+            As for `tvols`, with instrumented terms as in linearmodels: ``[x ~ z1 + z2]``,
+            inside or outside ``tv()``. The instruments of several brackets are pooled.
+        data, time, subset, missing, eval_env, weights
+            As for `tvols`.
+
+        Returns
+        -------
+        TVIV
+            The model, ready to fit.
+
+        Examples
+        --------
+        >>> data = tvcoef.datasets.us_macro.load_pandas().data
+        >>> model = tvcoef.tviv("tbilrate ~ unemp + tv(1, [infl ~ lag(infl, [1, 2])])", data)
+        >>> model.varying
+        ['Intercept', 'infl']
+        """
+        sample = formula_sample(
+            formula,
+            data,
+            time,
+            subset,
+            missing,
+            eval_env,
+            {"weights": weights},
+            instruments=True,
+        )
+        if not first_samples(sample, False):
+            raise FormulaError(
+                f"The formula {formula!r} has no instruments. Write them as in 'y ~ w + "
+                "tv([x ~ z])', or use tvols."
+            )
+        return cls._of(sample)
+
+    @checked
+    def fit(
+        self,
+        *,
+        smoother: str = "penalized",
+        df: Mapping[str, float] | float | None = None,
+        noise: str | None = None,
+    ) -> Any:
+        """Estimate both stages. Weak instruments are warned of.
+
+        Parameters
+        ----------
+        smoother : {"penalized"}
+            The only smoother with instruments.
+        df, noise
+            As for `TVOLS.fit`. Where instruments are weak, a path may get fewer df.
+
+        Returns
+        -------
+        TVIVResults
+        """
+        return self._fit(
+            Options(one_of("smoother", smoother, ["penalized"]), df=df, noise=noise)
+        )
+
+    def _first_stages(self, moves: bool) -> list[Any]:
+        stages = first_samples(self._sample, moves)
+        return [Stage._of(own)._wrap(_stage_fit(own, self._sample)) for own in stages]
+
+    def _warn(self, results: Any) -> None:
+        for note in weakness([labelled_of(results)]):
+            warn(TVCoefWarning(note))
+
+
+class Stage(TVIV):
+    """The regression of a first stage, which needs no instruments of its own."""
+
+
+tviv = TVIV.from_formula

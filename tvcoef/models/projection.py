@@ -1,0 +1,245 @@
+"""Local projections whose responses change over time."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from tvcoef._limits import HORIZONS
+from tvcoef._options import checked, flag, holding_warnings, listing, one_of, warn, whole_number
+from tvcoef._progress import track
+from tvcoef.data.appending import appended
+from tvcoef.data.horizons import horizon_sample
+from tvcoef.data.instruments import first_samples, instrumented
+from tvcoef.data.naming import columns_of
+from tvcoef.data.sample import Sample
+from tvcoef.exceptions import IdentificationError, TVCoefError, TVCoefWarning
+from tvcoef.models.base import formula_sample
+from tvcoef.models.instrumented import TVIV
+from tvcoef.results.system.projection import TVLPResults
+
+#: A horizon needs so many stretches of its own length, as its rows overlap.
+_FEWEST_STRETCHES = 3
+
+
+class Horizon(TVIV):
+    """The regression of one horizon, with or without instruments."""
+
+
+class TVLP:
+    """Local projections (Jordà 2005) whose coefficients may change smoothly over time.
+
+    Parameters
+    ----------
+    formula : str
+        As for `tvols` or `tviv`. The response is taken at each horizon, by the calendar.
+    data, time, subset, missing, eval_env, weights
+        As for `tvols`.
+    horizons : int or list of int
+        The last horizon, from 0 up; or the horizons themselves.
+    impulse : str, optional
+        The regressor whose effect is followed. By default the one slope that is instrumented
+        or, failing that, varies.
+    cumulative : bool
+        Whether to sum the response, and any instrumented regressor, over the horizons. With an
+        instrument, that gives multipliers.
+
+    Attributes
+    ----------
+    impulse : str
+    cumulative : bool
+
+    Examples
+    --------
+    >>> data = tvcoef.datasets.us_macro.load_pandas().data
+    >>> formula = "unemp ~ tv(tbilrate) + lag(unemp, [1, 2]) + lag(tbilrate, [1, 2])"
+    >>> tvcoef.tvlp(formula, data, horizons=4).fit().irf(at="1980").values.shape
+    (1, 5, 1, 1)
+    """
+
+    @checked
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        horizons: Any = 20,
+        impulse: str | None = None,
+        cumulative: bool = False,
+        time: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+        eval_env: Any = 0,
+        weights: Any = None,
+    ) -> None:
+        sample = formula_sample(
+            formula,
+            data,
+            time,
+            subset,
+            missing,
+            eval_env,
+            {"weights": weights},
+            instruments=True,
+        )
+        first_samples(sample, False)
+        self._attach(
+            sample,
+            _horizons(horizons),
+            _impulse(sample, impulse),
+            flag("cumulative", cumulative),
+        )
+        self._horizon(self._steps[-1])
+
+    def _attach(self, sample: Sample, steps: list[int], impulse: str, cumulative: bool) -> None:
+        self._sample, self._steps, self.impulse, self.cumulative = (
+            sample,
+            steps,
+            impulse,
+            cumulative,
+        )
+
+    @classmethod
+    def _of(cls, sample: Sample, steps: list[int], impulse: str, cumulative: bool) -> "TVLP":
+        model = cls.__new__(cls)
+        model._attach(sample, steps, impulse, cumulative)
+        return model
+
+    @classmethod
+    @checked
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        horizons: Any = 20,
+        impulse: str | None = None,
+        cumulative: bool = False,
+        time: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+        eval_env: Any = 0,
+        weights: Any = None,
+    ) -> "TVLP":
+        """Create local projections from a formula and a table; see `TVLP` for the arguments."""
+        return cls(
+            formula,
+            data,
+            horizons=horizons,
+            impulse=impulse,
+            cumulative=cumulative,
+            time=time,
+            subset=subset,
+            missing=missing,
+            eval_env=eval_env,
+            weights=weights,
+        )
+
+    @property
+    def formula(self) -> str | None:
+        """The formula."""
+        return self._sample.formula.text
+
+    @property
+    def response(self) -> str:
+        """The name of the response."""
+        return self._sample.formula.response.name
+
+    @property
+    def varying(self) -> list[str]:
+        """The names of the columns whose coefficients vary."""
+        return self._sample.named(self._sample.varying)
+
+    @checked
+    def fit(
+        self, *, smoother: str = "penalized", df: Mapping[str, float] | float | None = None
+    ) -> TVLPResults:
+        """Fit each horizon. Weak instruments are warned of.
+
+        Parameters
+        ----------
+        smoother : {"penalized"}
+            The only smoother of a projection.
+        df : dict or float, optional
+            As for `TVOLS.fit`, at every horizon.
+
+        Returns
+        -------
+        TVLPResults
+        """
+        one_of("smoother", smoother, ["penalized"])
+        with holding_warnings():  # The horizons' are given as one.
+            fits = {h: self._horizon(h).fit(df=df) for h in track(self._steps, "Horizons")}
+        results = TVLPResults(self, fits, {})
+        for note in results._weakness():
+            warn(TVCoefWarning(note))
+        return results
+
+    def _horizon(self, horizon: int) -> Horizon:
+        whole = self._sample.with_data()
+        sample = horizon_sample(whole, horizon, self.cumulative)
+        if sample.names != whole.names or sample.nobs < _FEWEST_STRETCHES * horizon + len(
+            sample.names
+        ):
+            raise IdentificationError(
+                f"Horizon {horizon} leaves too few rows: {sample.nobs:,}, which overlap, for "
+                f"{len(whole.names)} columns. Lower horizons, or add rows."
+            )
+        return Horizon._of(sample)
+
+    def _appended(self, new_rows: Any, weights: Any, time: Any) -> "TVLP":
+        sample = self._sample.with_data()
+        source = appended([sample], new_rows, None, time, {"weights": weights})
+        return self._of(
+            Sample.build(sample.formula, source), self._steps, self.impulse, self.cumulative
+        )
+
+    def _without_data(self) -> "TVLP":
+        return self._of(self._sample.without_data(), self._steps, self.impulse, self.cumulative)
+
+
+def _horizons(given: Any) -> list[int]:
+    if np.ndim(given) == 0 or not len(given):
+        HORIZONS.check(whole_number("horizons", given, 0))
+        return list(range(given + 1))
+    HORIZONS.check(len(given))
+    return sorted({whole_number("Each horizon", own, 0) for own in given})
+
+
+def _impulse(sample: Sample, given: str | None) -> str:
+    slopes = np.arange(len(sample.names)) != sample.intercept
+    if given is not None:
+        columns = columns_of(sample, given)
+    else:
+        columns = (
+            instrumented(sample) if sample.formula.instruments else sample.varying & slopes
+        )
+    if columns.sum() != 1:
+        raise TVCoefError(
+            "Name the one regressor whose effect is followed, as impulse=. It may be any of "
+            f"{listing(sample.named(slopes), 30)}."
+        )
+    return sample.named(columns)[0]
+
+
+def state_of(value: TVLP | TVLPResults) -> dict[str, Any]:
+    """Give what is saved of a model, and what its results keep."""
+    model = value if isinstance(value, TVLP) else value.model
+    state = {
+        "sample": model._sample,
+        "steps": model._steps,
+        "impulse": model.impulse,
+        "cumulative": model.cumulative,
+    }
+    return state if isinstance(value, TVLP) else state | {"kept": value._kept}
+
+
+def restored_projections(state: dict[str, Any], fits: list[Any]) -> TVLP | TVLPResults:
+    """Undo `state_of`, given the results of any horizons."""
+    model = TVLP._of(state["sample"], state["steps"], state["impulse"], state["cumulative"])
+    if not fits:
+        return model
+    return TVLPResults(model, dict(zip(state["steps"], fits, strict=True)), state["kept"])
+
+
+tvlp = TVLP.from_formula

@@ -1,0 +1,167 @@
+"""The results of a regression with instruments."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from tvcoef._options import checked, listing
+from tvcoef._random import stream
+from tvcoef._typing import Seed
+from tvcoef.data.instruments import instrumented
+from tvcoef.exceptions import TVCoefError
+from tvcoef.inference.options import checked_draws
+from tvcoef.reporting.escaping import fixed
+from tvcoef.results.equation.notes import stretches
+from tvcoef.results.equation.ols import TVOLSResults
+from tvcoef.results.labelled import Labelled
+from tvcoef.results.testing.hypotheses import HypothesisTest
+
+#: Instruments are weak under this F (Staiger and Stock 1997).
+WEAK = 10
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FirstStage(Mapping[str, Any]):
+    """The `TVOLSResults` of each instrumented regressor, by its name.
+
+    Attributes
+    ----------
+    strength : DataFrame
+        The F statistic at each time, for each regressor: of a window as long as the paths can
+        resolve. Each of the results has its own column as `strength`.
+    """
+
+    strength: pd.DataFrame
+    _stages: dict[str, Any]
+
+    def __getitem__(self, name: str) -> Any:
+        """Give the first stage of one regressor."""
+        self._stages[name].strength = self.strength[name]
+        return self._stages[name]
+
+    def __iter__(self) -> Iterator[str]:
+        """Go through the regressors."""
+        return iter(self._stages)
+
+    def __len__(self) -> int:
+        """Count the regressors."""
+        return len(self._stages)
+
+    def __repr__(self) -> str:
+        """Give the range of each strength."""
+        ranges = (
+            f"{name}: F {own.min():.3g} to {own.max():.3g}"
+            for name, own in self.strength.items()
+        )
+        return f"First stage of {listing(ranges) or 'nothing'}"
+
+
+class TVIVResults(TVOLSResults):
+    """The results of a regression with instruments: `TVOLSResults`, and their diagnostics.
+
+    `test_significance` of the instrumented terms is Anderson and Rubin's test, and holds
+    however weak the instruments are.
+    """
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of the standard errors."""
+        return "HAC"
+
+    @cached_property
+    def first_stage(self) -> FirstStage:
+        """The regressions on the instruments, and their strength."""
+        sample, fit = self._sample.with_data(), self._analysis.fit
+        names = sample.named(instrumented(sample))
+        strength = pd.DataFrame(fit.facts["strength"].T, sample.span.times, names, copy=True)
+        return FirstStage(
+            strength,
+            dict(zip(names, self.model._first_stages(fit.facts["moves"]), strict=True)),
+        )
+
+    @checked
+    def test_overidentification(self, *, draws: int = 19999, rng: Seed = 0) -> HypothesisTest:
+        """Test that the instruments agree on the estimates, if there are more than needed.
+
+        Parameters
+        ----------
+        draws, rng
+            The number of draws from the chi-square distribution, and their seed.
+
+        Returns
+        -------
+        HypothesisTest
+            Hansen's J, allowing for dependence. It needs strong instruments.
+        """
+        (statistic, spare), (draws, rng) = (
+            self._analysis.fit.facts["J"],
+            checked_draws(draws, rng),
+        )
+        if not spare:
+            raise TVCoefError(
+                "There are no more instruments than needed, so nothing can be tested."
+            )
+        null = "The instruments are unrelated to the errors."
+        drawn = stream(rng).chisquare(spare, draws)
+        return HypothesisTest(
+            "Test of overidentification", null, statistic, f"chi-square, {spare} df", drawn
+        )
+
+    def _facts(self) -> dict[str, tuple[str, str]]:
+        sample, facts = self._sample, self._analysis.fit.facts
+        if not sample.formula.instruments:
+            return {}
+        strengths = [
+            f"{name}, F = {fixed(whole, 1)}"
+            + f" ({fixed(own.min(), 1)} to {fixed(own.max(), 1)} locally)" * bool(np.ptp(own))
+            for name, whole, own in zip(
+                sample.named(instrumented(sample)), facts["F"], facts["strength"], strict=True
+            )
+        ]
+        found = {
+            "Method": ("Method", "instruments"),
+            "VIC": ("First stage", "varying" if facts["moves"] else "constant"),
+            "Instruments": (
+                "Instruments",
+                listing((t.name for t in sample.formula.instruments), 30),
+            ),
+            "Strength": ("Strength", "; ".join(strengths)),
+        }
+        statistic, spare = facts["J"]
+        test = f"J = {fixed(statistic, 2)} on {spare} df, p = {fixed(chdtrc(spare, statistic))}"
+        return found | ({"J": ("Overidentified", test)} if spare else {})
+
+    def _notes(self) -> list[str]:
+        statistic, spare = self._analysis.fit.facts["J"]
+        disagree = "The instruments disagree: one shares the errors, or a term is missing."
+        return [
+            *weakness([self._labelled]),
+            *[disagree] * bool(spare and chdtrc(spare, statistic) <= 0.05),
+        ]
+
+
+def weakness(fits: list[Labelled], of: str = "") -> Iterator[str]:
+    """Say where the instruments are weak in any of some fits, on the first one's times."""
+    sample = fits[0].sample
+    weak = np.zeros((len(sample.names), sample.nobs), dtype=bool)
+    for fit in fits:
+        if doubted := fit.analysis.doubted:
+            shared = (
+                np.isin(sample.rows, fit.sample.rows),
+                np.isin(fit.sample.rows, sample.rows),
+            )
+            weak[:, shared[0]] |= doubted[1][:, shared[1]]
+    if weak.any():
+        columns, times = weak.sum(axis=1) > 0, weak.sum(axis=0) > 0
+        when = "throughout" if times.all() else stretches(sample.span.times, times)
+        yield (
+            f"The instruments of {listing(sample.named(columns))} are weak (F under "
+            f"{WEAK}) {when}{of}. "
+            + "There a path leans on its other dates. " * bool((columns & sample.varying).any())
+            + "Intervals and bands may miss, but test_significance() holds."
+        )

@@ -1,0 +1,224 @@
+"""The results of local projections."""
+
+from collections.abc import Mapping
+from typing import Any, NoReturn
+
+import numpy as np
+
+from tvcoef._options import checked, counted, listing, probability
+from tvcoef._typing import Array, Seed
+from tvcoef.data.instruments import instrumented
+from tvcoef.exceptions import TVCoefError
+from tvcoef.inference.calibration import Outcome
+from tvcoef.inference.joint import combined
+from tvcoef.inference.options import checked_draws
+from tvcoef.inference.projections import Projections
+from tvcoef.inference.statistic import involved
+from tvcoef.reporting.escaping import Number, fixed, number
+from tvcoef.reporting.tables import Facts, Summary, Table
+from tvcoef.results.equation.base import forget_data, labelled_of
+from tvcoef.results.equation.instrumented import weakness
+from tvcoef.results.system.base import JointResults
+from tvcoef.results.system.responses import Responses
+from tvcoef.results.system.sources import OfHorizons
+from tvcoef.results.testing.hypotheses import HypothesisTest
+
+_EXACT = "The response is among the controls, so horizon 0 fits exactly and has no errors."
+
+
+class TVLPResults(JointResults):
+    """The results of local projections. Frames have a column, or a level, for each horizon.
+
+    Attributes
+    ----------
+    horizons : dict
+        The results of each horizon, on all the rows that it can use.
+    """
+
+    def __init__(
+        self, model: Any, horizons: Mapping[int, Any], kept: Mapping[str, Any]
+    ) -> None:
+        self.model, self.horizons, self.equations = model, dict(horizons), dict(horizons)
+        self._kept = dict(kept)
+        self._kept.setdefault("tests", {})
+
+    @property
+    def _fits(self) -> list[Any]:
+        return [labelled_of(own) for own in self.horizons.values()]
+
+    @property
+    def _joint(self) -> Projections:
+        return Projections(
+            [f.analysis for f in self._fits], [f.sample.rows for f in self._fits], self._kept
+        )
+
+    @property
+    def _impulse(self) -> int:
+        return self._first.sample.names.index(self.model.impulse)
+
+    @checked
+    def irf(self, at: Any = None) -> Responses:
+        """Give the response to a unit of the impulse, by time and horizon.
+
+        Parameters
+        ----------
+        at : date or list of dates, optional
+            The dates of the impulse. By default all. Where a horizon reaches beyond the data,
+            its last estimate is held.
+
+        Returns
+        -------
+        Responses
+        """
+        source = OfHorizons(tuple(self._fits), self._impulse, self.model.response)
+        label = "Cumulative response" if self.model.cumulative else "Response"
+        is_ratio = (
+            self.model.cumulative
+            and self._first.sample.coding.terms[self._impulse]
+            in self._first.sample.formula.instrumented
+        )
+        return Responses._of(
+            source, at, np.array(list(self.horizons)), "Multiplier" if is_ratio else label
+        )
+
+    @checked
+    def test_significance(
+        self, terms: Any = None, *, draws: int = 1999, rng: Seed = 0
+    ) -> HypothesisTest:
+        """Test that a response is zero at all times and horizons, however weak the instruments.
+
+        Parameters
+        ----------
+        terms : str or list of str, optional
+            By default the impulse.
+        draws, rng
+            As for `test_constancy`.
+
+        Returns
+        -------
+        HypothesisTest
+        """
+        columns = involved(self._first.rows(self.model.impulse if terms is None else terms))
+        names = listing(self._first.sample.named(columns))
+        null = f"The response to {names} is zero at all times and horizons."
+        return self._test(
+            "Test of significance",
+            null,
+            np.tile(columns, (len(self.horizons), 1)),
+            True,
+            draws,
+            rng,
+        )
+
+    @checked
+    def append(self, new_rows: Any, *, weights: Any = None, time: Any = None) -> "TVLPResults":
+        """Fit again with more rows, by the same options; see `TVOLSResults.append`."""
+        options = self._first.analysis.fit.options
+        return self.model._appended(new_rows, weights, time).fit(df=options["df"])
+
+    def forecast(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: each of the `horizons` predicts its own."""
+        raise TVCoefError(
+            "Projections have no joint forecast. Use res.horizons[h].predict(rows)."
+        )
+
+    get_forecast = forecast
+
+    def remove_data(self) -> None:
+        """Forget the data. The paths, the responses' values and the default summary stay."""
+        if self._first.sample.has_data:
+            self._statistics(1999, 0)
+            for own in self.horizons.values():
+                forget_data(own)
+            self.model = self.model._without_data()
+
+    def _statistics(self, draws: int, rng: Seed) -> Array:
+        """Give the p-values of the impulse's constancy at each horizon, and then at all."""
+        key, known = f"{draws} {rng}", self._kept["tests"]
+        if key in known:
+            return known[key]
+        columns = np.tile(
+            np.arange(len(self._first.sample.names)) == self._impulse, (len(self.horizons), 1)
+        )
+        drawn = self._joint.statistics(columns, False, draws, rng)
+        pvalues = np.append(np.full(len(columns), np.nan), combined(drawn).pvalue)
+        pvalues[:-1][self._joint.testable] = [Outcome(own[0], own[1:]).pvalue for own in drawn]
+        return known.setdefault(key, pvalues) if isinstance(rng, int) else pvalues
+
+    @checked
+    def summary(self, alpha: float = 0.05, *, draws: int = 1999, rng: Seed = 0) -> Summary:
+        """Summarise the response at each horizon, and whether it changes.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage of the intervals.
+        draws, rng
+            As for `test_constancy`.
+
+        Returns
+        -------
+        Summary
+        """
+        model, j, sample = self.model, self._impulse, self._first.sample
+        *pvalues, joint = self._statistics(*checked_draws(draws, rng))
+        own_f = sample.named(instrumented(sample))
+        header = ["Horizon", "rows", "average" if sample.varying[j] else "coef", "std err"]
+        header += [
+            f"[{alpha / 2:g}",
+            f"{1 - alpha / 2:g}]",
+            *["min", "max"] * int(sample.varying[j]),
+        ]
+        rows = []
+        for horizon, fit, pvalue in zip(self.horizons, self._fits, pvalues, strict=True):
+            analysis, path = fit.analysis, fit.analysis.fit.paths[j]
+            values = [
+                analysis.params[j],
+                analysis.covariance[j, j] ** 0.5,
+                *analysis.intervals(probability("alpha", alpha))[j],
+            ]
+            values += [path.min(), path.max()] * int(sample.varying[j])
+            strength = [fixed(analysis.fit.facts["F"].min(), 1)] if own_f else []
+            rows.append(
+                [
+                    str(horizon),
+                    Number(fit.sample.nobs),
+                    *(
+                        number(v * (abs(v) > 1e-10 or not analysis.is_exact) + 0, 8, 3)
+                        for v in values
+                    ),
+                    *strength,
+                    fixed(pvalue),
+                ]
+            )
+        facts = [
+            ("Response", model.response + ", summed over the horizons" * model.cumulative),
+            (
+                "Impulse",
+                model.impulse
+                + ", summed likewise" * (model.cumulative and model.impulse in own_f),
+            ),
+            *[("Instruments", listing((t.name for t in sample.formula.instruments), 30))]
+            * bool(own_f),
+            ("Sample", " to ".join(sample.span.ends)),
+            ("Time", sample.span.description),
+            ("Std err", "allow for overlap, autocorrelation and changing variance"),
+            (
+                "P(const)",
+                f"{fixed(joint)} for all {counted(len(rows), 'horizon')} together; score test",
+            ),
+        ]
+        table = Table([*header, *["F"] * bool(own_f), "P(const)"], rows)
+        return Summary(
+            "Time-Varying Local Projections",
+            [Facts([], facts), table],
+            [*self._weakness(), *[_EXACT] * bool(np.isnan(pvalues).any())],
+        )
+
+    def _weakness(self) -> list[str]:
+        marks = [
+            (h, f.analysis.doubted) for h, f in zip(self.horizons, self._fits, strict=True)
+        ]
+        weak = [h for h, own in marks if own and own[1].any()]
+        which = "every horizon" if len(weak) == len(marks) else f"horizons {listing(weak)}"
+        return list(weakness(self._fits, f", at {which}"))

@@ -1,0 +1,133 @@
+"""From the fits of a first stage to the parts that instruments explain, and their strength."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import eigh
+
+from tvcoef._typing import Array, Mask
+from tvcoef.dependence.overlapping import long_run_parts
+from tvcoef.smoothing.grid import Grid
+from tvcoef.smoothing.kernels import KERNELS
+from tvcoef.smoothing.observations import Observations
+from tvcoef.smoothing.partial import PartialRegression
+from tvcoef.smoothing.penalized.cosines import waves
+from tvcoef.smoothing.penalized.regression import PenalizedRegression
+from tvcoef.smoothing.rank import whitener
+from tvcoef.smoothing.running import slabs
+from tvcoef.smoothing.windows import Windows
+
+
+def beside(values: Array, x: Array) -> Array:
+    """Give the residuals of (k, n) values on a design."""
+    if not len(x):
+        return values
+    x = whitener(x) @ x
+    return values - values @ x.T @ x / x.shape[1]
+
+
+def least_ratio(matrix: Array, reference: Array) -> float:
+    """Give the least that a quadratic form can be, over that of a positive matrix."""
+    sizes = np.sqrt(np.outer(*[reference.diagonal()] * 2))
+    return float(eigh((matrix + matrix.T) / 2 / sizes, reference / sizes, eigvals_only=True)[0])
+
+
+@dataclass(frozen=True)
+class FirstStages:
+    """A regression and its data for each endogenous column; `excluded` marks instruments."""
+
+    fits: Sequence[tuple[PartialRegression, Observations]]
+    excluded: Mask
+
+    @cached_property
+    def _data(self) -> Observations:
+        return self.fits[0][1]
+
+    @cached_property
+    def instruments(self) -> Array:
+        """The instruments, beside the other regressors."""
+        return self._partialled(self._data.x[self.excluded])
+
+    def _partialled(self, values: Array) -> Array:
+        return beside(values, self._data.x[~self.excluded])
+
+    @cached_property
+    def _explained(self) -> Array:
+        """The (2, endogenous, n) parts and residuals.
+
+        Where the first stage varies, each row is left out of its own, or the many coefficients
+        would fit its error, and bring back the bias of least squares (Angrist et al. 1999).
+        """
+        found = []
+        for regression, data in self.fits:
+            paths = regression.estimate(data.y).paths
+            part = (paths[self.excluded] * self.instruments).sum(axis=0)
+            residuals = data.y - (paths * data.x).sum(axis=0)
+            if data.varying.any():
+                assert isinstance(regression, PenalizedRegression)
+                residuals = residuals / (1 - np.clip(regression.leverage, 0, 0.9))
+                part -= self._own_pull(regression) * residuals
+            found.append([part, residuals])
+        return np.swapaxes(found, 0, 1)
+
+    def _own_pull(self, regression: PenalizedRegression) -> Array:
+        """Give how far each row's part moves with its own response."""
+        smoother, own = regression.smoother, self.excluded[regression.varying]
+        pulls = np.empty(regression.nobs)
+        for rows in slabs(0, regression.nobs, 2000):
+            table = smoother.table(smoother.design.rows(rows).T @ smoother.inverse)[own]
+            curves = waves(smoother.design.phase[rows], smoother.design.highest)
+            pulls[rows] = np.einsum("jtk,kt,jt->t", table, curves, self.instruments[:, rows])
+        return pulls
+
+    @property
+    def parts(self) -> Array:
+        """The stand-ins of the endogenous columns.
+
+        Weak ones that leave each row out can be unrelated to their regressors, and the estimate
+        unbounded. They then take just enough of the residuals (compare Fuller 1977).
+        """
+        parts, residuals = self._explained
+        if not self._data.varying.any():
+            return parts
+        x, own = (
+            self._partialled(np.array([data.y for _, data in self.fits])),
+            self._partialled(parts),
+        )
+        residuals, nobs = self._partialled(residuals), x.shape[1]
+        wanted = own @ own.T / 2 + residuals @ residuals.T / nobs
+        shares = np.append(0, np.geomspace(0.1 / nobs, 1, 100))
+        return parts + residuals * next(
+            (k for k in shares if least_ratio((own + k * residuals) @ x.T, wanted) >= 1), 1
+        )
+
+    def strength(self, others: PartialRegression | None, reach: float | None = None) -> Array:
+        """Give each column's F statistic, overall or in windows that `reach` either side.
+
+        It is of what the second stage's `others`, and the other endogenous columns' parts, do
+        not explain (Sanderson and Windmeijer 2016), and allows for dependence. A first stage
+        that varies gives one instrument a column.
+        """
+        (parts, residuals), times = self._explained, self._data.times
+        x = np.array([data.y for _, data in self.fits])
+        parts, x = (
+            (parts, x) if others is None else (others.residuals(parts), others.residuals(x))
+        )
+        spare = 1 if self._data.varying.any() else self.excluded.sum() - len(x) + 1
+        mixing = np.linalg.inv(
+            np.corrcoef(parts).reshape(len(x), -1) + 1e-12 * np.eye(len(x))
+        ) / parts.std(axis=1)
+        parts, x, residuals = mixing @ parts, mixing @ x, mixing @ residuals
+        both, rows = np.array([parts * x, long_run_parts(parts * residuals)]), len(times)
+        if reach is None:
+            gain, variance = both.mean(axis=-1, keepdims=True)
+        else:
+            grid = Grid.coarse(times, reach)
+            windows = Windows(times, grid.times, reach, KERNELS["epanechnikov"])
+            means = windows.sums(both)[0] / windows.sums(np.ones(len(times)))[0]
+            (gain, variance), rows = grid.interpolate(means, times), round(2 * reach * rows)
+        return np.minimum(
+            rows * np.maximum(gain, 0) ** 2 / (np.abs(variance) + 1e-300) / spare, 1e12
+        )

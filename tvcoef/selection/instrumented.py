@@ -1,0 +1,181 @@
+"""Choosing the smoothness where regressors are instrumented, or responses overlap."""
+
+from dataclasses import dataclass, field, replace
+from itertools import product
+
+import numpy as np
+
+from tvcoef._typing import Array, Indices, Mask
+from tvcoef.dependence.overlapping import long_run_parts
+from tvcoef.dependence.volatility import Volatility
+from tvcoef.selection.first_stage import beside, least_ratio
+from tvcoef.selection.penalized import PenalizedChoice, Wishes
+from tvcoef.selection.smoothness import SmoothnessSearch
+from tvcoef.smoothing.observations import KnownNoise, Observations
+from tvcoef.smoothing.penalized.cosines import Cosines, phases
+from tvcoef.smoothing.penalized.instrumented import (
+    InstrumentedRegression,
+    WithInstruments,
+    cross,
+)
+from tvcoef.smoothing.penalized.jumps import Jumps
+from tvcoef.smoothing.penalized.regression import (
+    NO_PRIOR,
+    PenalizedRegression,
+    Prior,
+    standardiser,
+)
+
+_ROUNDS, _MOST_RAISES = 2, 40
+#: In every direction, W'D + S must keep this share of W'W + S.
+_STABLE = 0.4
+
+
+@dataclass(frozen=True)
+class Unfiltered(WithInstruments):
+    """Observations in which an error may be related to the regressors of later rows.
+
+    If responses `overlap`, whitening would also take most of each effect out. The likelihood
+    then takes the rows as they are, and each path's noise as the constant fit shows it.
+    """
+
+    overlap: bool = field(kw_only=True)
+
+    @property
+    def may_filter(self) -> bool:
+        """False."""
+        return False
+
+    def known_noise(self, x: Array, correlated: bool) -> KnownNoise:
+        """Give how much overlap adds to the variance of each column's scores."""
+        if not self.overlap:
+            return KnownNoise(correlated)
+        scores = (
+            beside(x, self.x[~self.varying])
+            * self.rest
+            / Volatility(self.times).scale(self.rest) ** 2
+        )
+        ratios = long_run_parts(scores).sum(axis=1) / ((scores**2).sum(axis=1) + 1e-300)
+        return KnownNoise(False, ratios=np.maximum(ratios, 1))
+
+
+def constant_fit(data: Observations) -> Array:
+    """Give the (p, 1) coefficients when nothing varies."""
+    still = replace(data, varying=np.zeros_like(data.varying))
+    return InstrumentedRegression(still, NO_PRIOR).constants(data.y[None])
+
+
+@dataclass(frozen=True)
+class InstrumentedChoice(PenalizedChoice):
+    """The tuning of the regression on the stand-ins, carried over to the columns themselves."""
+
+    @classmethod
+    def tuned(cls, data: Unfiltered, wishes: Wishes) -> "InstrumentedChoice":
+        """Choose the smoothness and fit in turn."""
+        paths, start = constant_fit(data), None
+        for _ in range(_ROUNDS if data.instruments.endogenous.any() else 1):
+            surrogate = data.surrogate(paths)
+            choice = cls(**vars(PenalizedChoice.choose(surrogate, wishes, start)))._carried(
+                surrogate, data
+            )
+            paths, start = choice.regression(data).estimate(data.y).paths, choice.smoothness
+        return choice
+
+    def regression(self, data: Observations) -> PenalizedRegression:
+        """Set up the estimator, which is least squares if no endogenous column is left."""
+        assert isinstance(data, WithInstruments)
+        if data.instruments.involved(data.x).any():
+            return InstrumentedRegression(data, self.prior)
+        return super().regression(data)
+
+    def search(self, data: Observations, jumps: Jumps | None = None) -> SmoothnessSearch:
+        """Set up the search on the stand-ins."""
+        return super().search(_surrogate(data), jumps)
+
+    def _settled(self, data: Observations) -> "PenalizedChoice":
+        surrogate = _surrogate(data)
+        plain = PenalizedChoice(**vars(self))._settled(surrogate)
+        return type(self)(**vars(plain))._carried(surrogate, data)
+
+    def _carried(self, surrogate: Observations, data: Observations) -> "InstrumentedChoice":
+        if not data.varying.any():
+            return self
+        assert isinstance(data, WithInstruments)
+        prior = self.prior.carried(surrogate, data)
+        if not (data.instruments.involved(data.x).any() and prior.penalty.any()):
+            return replace(self, prior=prior)
+        designs = _Designs(data, prior.sizes)
+        return replace(
+            self, prior=designs.stable(designs.bounded(prior, np.isnan(self.df[data.varying])))
+        )
+
+
+def _surrogate(data: Observations) -> Observations:
+    assert isinstance(data, WithInstruments)
+    return data.surrogate(constant_fit(data))
+
+
+class _Designs:
+    """The cosine designs of all the columns and of their stand-ins, which limit a prior."""
+
+    def __init__(self, data: WithInstruments, sizes: Indices) -> None:
+        fixed = data.x[~data.varying]
+        x = np.vstack(
+            [
+                standardiser(data) @ data.x[data.varying],
+                fixed / np.linalg.norm(fixed, axis=1, keepdims=True),
+            ]
+        )
+        sizes, phase = np.pad(sizes, (0, len(fixed))), phases(data.times)
+        self.columns, self.stand_ins = (
+            Cosines(x, phase, sizes),
+            Cosines(data.stand_ins(x), phase, sizes),
+        )
+        self.data, self.own = data, data.instruments.involved(x)[self.columns.column]
+
+    def _padded(self, values: Array) -> Array:
+        return np.pad(values, (0, len(self.own) - len(values)))
+
+    def bounded(self, prior: Prior, is_open: Mask) -> Prior:
+        """Believe in no more movement of an endogenous path than the constant fit has left over.
+
+        Weak instruments cannot tell that a path is nearly flat, but its regressor can.
+        """
+        data, size, penalty = self.data, len(prior.penalty), self._padded(prior.penalty)
+        moving, rest = (
+            self.own & (self.columns.order > 0),
+            data.y - constant_fit(data)[:, 0] @ data.x,
+        )
+        squares = _reduced(self.columns.gram + np.diag(penalty * ~moving), moving).diagonal()
+        owners = self.columns.column[moving]
+        expected = np.bincount(
+            owners, squares * self._padded(prior.deviation)[moving] ** 2, len(data.x)
+        )
+        excess = np.maximum(expected / (rest @ rest + 1e-300), 1)[self.columns.column[:size]]
+        raised = prior.penalty * excess ** is_open[self.columns.column[:size]]
+        return replace(
+            prior,
+            penalty=raised,
+            deviation=prior.deviation / excess**0.5,
+            doubt=prior.doubt / excess[:, None] ** 0.5,
+        )
+
+    def stable(self, prior: Prior) -> Prior:
+        """Raise the endogenous paths' penalty while W'D + S is nearly singular.
+
+        That happens where instruments are weak. The belief stays, so bands widen by what is
+        lost.
+        """
+        both, own = (cross(self.stand_ins, self.columns), self.stand_ins.gram), self.own
+        # If that will not do, the other paths have taken up what the instruments explain.
+        for marked, factor in product((own, own | True), 2 ** (np.arange(_MOST_RAISES) / 2)):
+            raised = self._padded(prior.penalty) * np.where(marked, factor, 1)
+            if least_ratio(*(_reduced(m + np.diag(raised), own) for m in both)) >= _STABLE:
+                break
+        return replace(prior, penalty=raised[: len(prior.penalty)])
+
+
+def _reduced(matrix: Array, kept: Mask) -> Array:
+    """Give what is left of some equations once the others are solved."""
+    top, bottom = matrix[kept], matrix[~kept]
+    return top[:, kept] - top[:, ~kept] @ np.linalg.solve(bottom[:, ~kept], bottom[:, kept])

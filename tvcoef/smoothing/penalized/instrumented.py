@@ -1,0 +1,134 @@
+"""The penalised fit with instruments: (W'D + S) b = W'y.
+
+D is the columns times cosines, and W their stand-ins times the same cosines.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from tvcoef._typing import Array, Mask
+from tvcoef.smoothing.observations import Observations, centred
+from tvcoef.smoothing.partial import Weighting
+from tvcoef.smoothing.penalized.cosines import Cosines
+from tvcoef.smoothing.penalized.regression import Penalized, PenalizedRegression, Prior
+from tvcoef.smoothing.rank import whitener
+
+
+@dataclass(frozen=True)
+class Instruments:
+    """A design `x`, whose `endogenous` columns have `parts` that the instruments explain.
+
+    The instruments themselves are `excluded`, and the other columns have been taken out of
+    them.
+    """
+
+    x: Array
+    endogenous: Mask
+    parts: Array
+    excluded: Array
+    intercept: int | None
+
+    @cached_property
+    def _coordinates(self) -> Array:
+        """The (n, endogenous) map from a combination of the columns to its weights."""
+        basis = whitener(self.x)
+        return (basis @ self.x).T @ basis[:, self.endogenous] / self.x.shape[1]
+
+    def involved(self, x: Array) -> Mask:
+        """Mark the combinations of the columns that hold an endogenous one."""
+        sizes = np.abs(x @ self._coordinates) @ np.linalg.norm(self.x[self.endogenous], axis=1)
+        return sizes > 1e-7 * np.linalg.norm(x, axis=1)
+
+    def of(self, x: Array) -> Array:
+        """Put the parts in the place of the endogenous columns.
+
+        A stand-in has no level, and no share of the other regressors: times cosines, those
+        would tell of a path only by assuming that their own coefficients are constant.
+        """
+        own, involved = x.copy(), self.involved(x)
+        own[involved] -= (
+            x[involved] @ self._coordinates @ (self.x[self.endogenous] - self.parts)
+        )
+        if self.intercept is None:
+            return own
+        return centred(np.vstack([self.x[self.intercept], own]), 0, np.append(False, involved))[
+            1:
+        ]
+
+
+@dataclass(frozen=True)
+class WithInstruments(Observations):
+    """Observations whose columns may be recoded, as their `instruments` know the first ones."""
+
+    instruments: Instruments = field(kw_only=True)
+
+    def stand_ins(self, x: Array) -> Array:
+        """Give the instruments of some combinations of the columns."""
+        return self.instruments.of(x)
+
+    def surrogate(self, paths: Array) -> "WithInstruments":
+        """Give the regression on the stand-ins that has the true paths, if these are near."""
+        own, is_free = (
+            self.stand_ins(self.x),
+            self.intercept is not None and self.varying[self.intercept],
+        )
+        x = self.centred(self.instruments.involved(self.x) & is_free).x
+        return replace(self, x=own, y=self.y - ((x - own) * paths).sum(axis=0))
+
+
+def cross(first: Cosines, second: Cosines) -> Array:
+    """Give the products of two designs."""
+    both = Cosines(
+        np.vstack([first.x, second.x]), first.phase, np.append(first.sizes, second.sizes)
+    )
+    return both.gram[: len(first.order), len(first.order) :]
+
+
+class Instrumented(Penalized):
+    """The smoother. Its degrees of freedom are those of the stand-ins alone."""
+
+    def __init__(self, data: Observations, prior: Prior, weighting: Weighting) -> None:
+        super().__init__(data, prior, weighting)
+        self.z = data.stand_ins(self.design.x)
+        self.whitened = Cosines(self.z, self.design.phase, self.design.sizes)
+
+    @cached_property
+    def inverse(self) -> Array:
+        """The transposed inverse of W'D + S."""
+        return np.linalg.inv(cross(self.design, self.whitened) + np.diag(self.penalty))
+
+    @cached_property
+    def edf(self) -> Array:
+        """The share of each column in the trace of the stand-ins' hat matrix."""
+        inverse = np.linalg.inv(self.whitened.gram + np.diag(self.penalty))
+        return np.bincount(self.design.column, 1 - inverse.diagonal() * self.penalty) * 1.0
+
+
+class InstrumentedRegression(PenalizedRegression):
+    """Paths and constants whose residuals are orthogonal to the stand-ins, penalty aside."""
+
+    _kind = Instrumented
+
+    def __init__(self, data: Observations, prior: Prior) -> None:
+        super().__init__(data, prior, Weighting())
+        self._instruments = data.stand_ins(data.x)
+
+    @property
+    def instruments(self) -> Array:
+        """The stand-ins of the columns."""
+        return self._instruments
+
+    @cached_property
+    def edf(self) -> Array:
+        """The degrees of freedom of each column. A constant has one."""
+        edf = np.ones(len(self.x))
+        edf[self.varying] = self.smoother.edf if self.varying.any() else 1
+        return edf
+
+    def _least_squares(self, rough_fixed: Array) -> Array:
+        super()._least_squares(rough_fixed)  # It refuses constants that the paths absorb.
+        own, basis = self.instruments[~self.varying], whitener(rough_fixed)
+        own = whitener(own) @ own
+        return basis.T @ np.linalg.solve(own @ (basis @ rough_fixed).T, own)
