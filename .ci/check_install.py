@@ -19,11 +19,16 @@ else:
     raise AssertionError("matplotlib should be absent")
 
 from statsmodels.genmod.families import Binomial
+from statsmodels.datasets import grunfeld
+firms = grunfeld.load_pandas().data
 for model in (
     tvcoef.TVOLS(data["infl"], data[["unemp"]].assign(const=1)),
     tvcoef.TVAutoReg(data["infl"], 1),
     tvcoef.tvglm("I(infl > 4) ~ unemp + tv(1)", data, family=Binomial()),
     tvcoef.TVVAR(data[["infl", "unemp", "tbilrate"]], 2),
+    tvcoef.tvpanel("invest ~ tv(value) + EntityEffects", firms, entity="firm", time="year"),
+    tvcoef.tviv("tbilrate ~ tv([infl ~ lag(infl)])", data),
+    tvcoef.tvlp("unemp ~ tv(infl) + lag(unemp)", data, horizons=2),
 ):
     fit = model.fit()
     fit.save("fit.pickle")

@@ -29,6 +29,10 @@ results <- lapply(split(data, data$sample), function(one) {
     path(bam(model, data = one, discrete = TRUE, rho = rho), one)
   } else if (task == "time-bam") {
     best_time(function() bam(model, data = one, discrete = TRUE))
+  } else if (task == "time-subjects") {
+    one$subject <- factor((seq_len(nrow(one)) - 1) %% 200)
+    mixed <- update(model, . ~ . + s(subject, bs = "re"))
+    best_time(function() bam(mixed, data = one, discrete = TRUE))
   } else if (task == "time-gam") {
     best_time(function() gam(model, data = one, family = poisson, method = "REML"))
   } else {

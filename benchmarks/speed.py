@@ -11,6 +11,7 @@ import os
 import subprocess
 import sys
 import venv
+from importlib.util import find_spec
 from pathlib import Path
 
 import mgcv
@@ -156,6 +157,48 @@ def systems(page):
     publish(page, "systems", ["Two lags, 999 draws, every date", "Time", "Peak memory"], rows)
 
 
+def others(page):
+    cases = {
+        "Five breaks in two columns, 2,000 rows": ("breaks", 2000, {"width": 2}),
+        "The same by tsecon": ("tsecon", 2000, {"width": 2}),
+        "Five breaks, 20,000 rows": ("breaks", 20_000, {"width": 2}),
+        "A panel with both effects, its summary and bands: 40 by 40": (
+            "panel",
+            1600,
+            {"width": 6, "periods": 40},
+        ),
+        "The same, 2,000 by 100": ("panel", 200_000, {"width": 6, "periods": 100}),
+        "The same, 20,000 by 100": ("panel", 2_000_000, {"width": 6, "periods": 100}),
+        "A fit of 200 subjects, each at 50 times of its own": ("visits", 10_000, {}),
+        "Ramey and Zubairy's 21 horizons, instrumented, with 999 draws of bands": (
+            "multipliers",
+            200,
+            {},
+        ),
+    }
+    has = {
+        "tsecon": find_spec("tsecon"),
+        "multipliers": (
+            Path(os.environ.get("TVCOEF_DATA", "")) / "ramey_zubairy.csv"
+        ).is_file(),
+    }
+    rows = []
+    for label, (case, nobs, settings) in cases.items():
+        if has.get(case, True):
+            rows.append([label, *cells(measure(case, nobs, **settings))])
+        if case == "visits" and mgcv.available():
+            y, x, _ = make_data(nobs, 5)
+            theirs = mgcv.fit("time-subjects", [(y, x[:, 1:])]).item(), 0
+            rows.append(
+                [
+                    "The same by `bam(discrete=TRUE)` with a random intercept",
+                    cells(theirs)[0],
+                    "",
+                ]
+            )
+    publish(page, "others", ["Case", "Time", "Peak memory"], rows)
+
+
 def imports(page):
     def once(statement):
         timed = (
@@ -175,7 +218,8 @@ def imports(page):
 
 def main():
     parts = {
-        f.__name__: f for f in (imports, analyses, beside_mgcv, backtests, systems, growth)
+        f.__name__: f
+        for f in (imports, analyses, beside_mgcv, backtests, systems, others, growth)
     }
     parts["peers"] = lambda page: peers(page, chosen.peer or peer_python())
     parser = argparse.ArgumentParser(description=__doc__)

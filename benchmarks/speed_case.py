@@ -9,6 +9,7 @@ import os
 import resource
 import sys
 import time
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -29,7 +30,7 @@ def make_data(nobs, width, uneven=False, counts=False):
     return rng.poisson(np.exp(1 + y / 4)) if counts else y, x, t
 
 
-def ours(y, x, t, bandwidth, smoother):
+def ours(y, x, t, bandwidth, smoother, periods):
     import pandas as pd
     from statsmodels.genmod.families import Poisson
 
@@ -67,7 +68,32 @@ def ours(y, x, t, bandwidth, smoother):
         series = lfilter([1], [1, -0.5], x[:, 1:] + x[:, 1:].mean(axis=1)[:, None], axis=0)
         return tvcoef.TVVAR(series, 2).fit().spillovers().bands()
 
+    def panel():
+        keys = {"entity": np.arange(len(y)) // periods, "time": np.arange(len(y)) % periods}
+        model = tvcoef.TVPanel(
+            y, x, **keys, entity_effects=True, time_effects=True, varying=range(1, x.shape[1])
+        )
+        return whole(model.fit())
+
+    def visits():
+        keys = {"entity": np.arange(len(y)) % 200, "time": np.linspace(0, 1, len(y))}
+        return tvcoef.TVPanel(y, x, **keys).fit().paths
+
+    def multipliers():
+        data = pd.read_csv(Path(os.environ["TVCOEF_DATA"]) / "ramey_zubairy.csv", index_col=0)
+        lags = " + ".join(f"lag({name}, range(1, 5))" for name in ("news", "gdp", "spending"))
+        model = tvcoef.tvlp(
+            f"gdp ~ tv([spending ~ news]) + {lags}", data, horizons=20, cumulative=True
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", tvcoef.TVCoefWarning)
+            return model.fit().irf().to_frame(draws=999)
+
     return {
+        "breaks": lambda: tvcoef.TVOLS(y, x).find_breaks(5).dates,
+        "panel": panel,
+        "visits": visits,
+        "multipliers": multipliers,
         "paths": lambda: tvcoef.TVOLS(y, x, time=t).fit(bandwidth=bandwidth).paths,
         "fit": lambda: fit().paths,
         "whole": lambda: whole(fit()),
@@ -122,16 +148,29 @@ def peak_megabytes():
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**10
 
 
-def main(case, nobs, width=5, uneven=False, bandwidth=0.1, draws=None, smoother="kernel"):
+def main(
+    case,
+    nobs,
+    width=5,
+    uneven=False,
+    bandwidth=0.1,
+    draws=None,
+    smoother="kernel",
+    periods=None,
+):
     y, x, t = make_data(nobs, width, uneven, case == "poisson")
     if case == "lstsq":
         work = partial(np.linalg.lstsq, x, y, rcond=None)
     elif case in ("wls", "rolling"):
         work = statsmodels(y, x, t, bandwidth)[case]
+    elif case == "tsecon":
+        import tsecon
+
+        work = partial(tsecon.bai_perron, y, x, max_breaks=5, trim=0.15)
     elif case.startswith("peer"):
         work = peer(y, x, bandwidth, draws)[case]
     else:
-        work = ours(y, x, t if uneven else None, bandwidth, smoother)[case]
+        work = ours(y, x, t if uneven else None, bandwidth, smoother, periods)[case]
     times, end = [], time.perf_counter() + BUDGET_SECONDS
     while time.perf_counter() < end:
         start = time.perf_counter()

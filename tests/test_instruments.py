@@ -151,7 +151,7 @@ def test_arrays_are_the_formula_and_forecasts_need_no_instruments():
         varying=["const", "x"],
     )
     res, same = model.fit(), fit()
-    assert_allclose(res.paths[["const", "w", "x"]], same.paths, atol=1e-3)
+    assert_allclose(res.paths[["const", "w", "x"]], same.paths, atol=1e-5)
     assert_allclose(
         res.forecast(1, [[0, 1, 1]]), same.forecast(1, {"w": [0], "x": [1]}), rtol=1e-3
     )
@@ -191,6 +191,8 @@ def test_brackets_are_read_wherever_they_stand(terms, inside):
         ("[x ~ y]", "both an instrument and a response"),
         ("x + [x ~ z1]", "inside and outside"),
         ("w + [x ~ I(2 * w)]", "collinear"),
+        ("w * [x ~ z1]", "w:x is made of an instrumented"),
+        ("I(x**2) + [x ~ z1]", "made of an instrumented"),
         ("[x ~ z1]:w", "whole terms"),
         ("[x ~ 1 + z1]", "its own instrument"),
         ("[x ~ z9]", "not a column"),

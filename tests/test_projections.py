@@ -87,6 +87,7 @@ def test_a_response_among_the_controls_leaves_the_later_horizons():
     assert (frame["lower"] < frame["upper"])[1:].all() and 0 < res.test_constancy(
         draws=99
     ).pvalue <= 1
+    assert len(res.plot_paths(draws=99).axes) == 2
     assert len(res.irf().change("1985", "2005", draws=99)) == 3
 
 
@@ -109,6 +110,16 @@ def test_a_constant_response_is_seldom_rejected():
         [fit(data=economy(1, k), horizons=3).test_constancy(draws=99).pvalue for k in range(25)]
     )
     assert np.mean(pvalues <= 0.05) <= 0.16 and 0.35 < pvalues.mean() < 0.7
+
+
+@pytest.mark.filterwarnings("ignore:The instruments of")
+@pytest.mark.parametrize("terms", ["tv(tbilrate)", "tv(1, [tbilrate ~ lag(tbilrate, 0)])"])
+def test_overlapping_errors_do_not_become_paths(terms):
+    data = tvcoef.datasets.us_macro.load_pandas().data
+    formula = f"unemp ~ {terms} + lag(unemp, [0, 1, 2]) + lag(tbilrate, [1, 2])"
+    res = tvcoef.tvlp(formula, data, horizons=[4, 8, 12], cumulative="[" in terms).fit()
+    assert res.edf.to_numpy().max() < 10
+    assert ("zero lies" in " ".join(res.summary(draws=19).notes)) == (terms == "tv(tbilrate)")
 
 
 def test_a_state_is_not_summed_with_its_regressor():

@@ -10,7 +10,7 @@ from tvcoef.data.formula.binding import reference
 from tvcoef.data.formula.parsing import Factor, Formula
 from tvcoef.data.formula.reach import LEADS
 from tvcoef.data.sample import Sample
-from tvcoef.exceptions import IdentificationError
+from tvcoef.exceptions import FormulaError, IdentificationError
 
 
 def instrumented(sample: Sample) -> Mask:
@@ -30,8 +30,10 @@ def first_samples(sample: Sample, moves: bool) -> list[Sample]:
     paths, if only with one df, so that the instruments' origins do not matter.
     """
     formula, found = sample.formula, []
+    _refuse_disguised(sample)
+    constant = None if sample.intercept is None else sample.coding.terms[sample.intercept]
     terms = [
-        replace(term, varying=moves and (term.varying or not term.factors))
+        replace(term, varying=moves and (term.varying or term.name == constant))
         for term in formula.terms
         if term.name not in formula.instrumented
     ]
@@ -51,3 +53,28 @@ def first_samples(sample: Sample, moves: bool) -> list[Sample]:
             f"{listing(sample.named(instrumented(sample)))}. Give at least one for each."
         )
     return found
+
+
+def _refuse_disguised(sample: Sample) -> None:
+    """Refuse a term that is made of an instrumented column, but is taken for exogenous."""
+    formula = sample.formula
+    own = [
+        t.factors[0]
+        for t in formula.terms
+        if t.name in formula.instrumented and len(t.factors) == 1
+    ]
+    columns = {name for f in own if f.is_bare for name in f.columns}
+    for term in (
+        t for t in (*formula.terms, *formula.instruments) if t.name not in formula.instrumented
+    ):
+        now = {
+            name
+            for f in term.factors
+            for name, reach in sample.evaluator.reads[f].items()
+            if reach[0] == 0
+        }
+        if set(term.factors) & set(own) or (now & columns and term in formula.terms):
+            raise FormulaError(
+                f"{term.name} is made of an instrumented regressor, so it shares the errors "
+                "too. Put it on the left in the brackets, as in [x + x:d ~ z + z:d]."
+            )

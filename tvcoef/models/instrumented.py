@@ -34,7 +34,14 @@ _MOST_DF = 5
 
 
 class InstrumentEstimator(Estimator):
-    """Penalised instrumental variables, or least squares if there are no instruments."""
+    """Penalised instrumental variables, or least squares if there are no instruments.
+
+    The first stage of a projection is told the `lead` of its second.
+    """
+
+    def __init__(self, lead: int = 0) -> None:
+        super().__init__()
+        self.lead = lead
 
     def estimate(self, sample: Sample, options: Options) -> Analysis:
         """Fit the first stage, choose the smoothness, and fit."""
@@ -43,7 +50,7 @@ class InstrumentEstimator(Estimator):
             wishes = wishes._replace(noise="correlated")
         moves = wishes.df is not None and bool((wishes.df[sample.varying] != 1).any())
         first = _first_stages(sample, moves)
-        data = _unfiltered(sample, *_parts(sample, first))
+        data = _unfiltered(sample, *_parts(sample, first), self.lead)
         with explaining(sample):
             return _analysis(sample, first, data, InstrumentedChoice.tuned(data, wishes))
 
@@ -79,13 +86,13 @@ def _stage_fit(stage: Sample, sample: Sample) -> Analysis:
 
     A few large shocks could otherwise each get a coefficient of their own.
     """
-    is_fixed = not any(t.varying for t in sample.formula.terms if not t.factors)
+    is_fixed = sample.intercept is not None and not sample.varying[sample.intercept]
     df = dict.fromkeys(
         stage.named(stage.varying & (np.arange(len(stage.x)) == stage.intercept) & is_fixed), 1
     )
     while True:
         options = Options("penalized", df=df)
-        fit = InstrumentEstimator().estimate(stage, options)
+        fit = InstrumentEstimator(sample.lead).estimate(stage, options)
         fit.fit.options.update(options.plain())
         if not (rough := stage.named(excluded(stage, sample) & (fit.edf > _MOST_DF + 1e-6))):
             return fit
@@ -112,7 +119,7 @@ def _parts(sample: Sample, first: FirstStages | None) -> tuple[Array, Array]:
     return parts, first.instruments
 
 
-def _unfiltered(sample: Sample, parts: Array, others: Array) -> Unfiltered:
+def _unfiltered(sample: Sample, parts: Array, others: Array, lead: int = 0) -> Unfiltered:
     """Give the observations. Lags of the response are known, but cannot be run forward."""
     plain = observations(sample)
     declare = cache(lambda: replace(plain.structure, reactions=(), is_linear=False))
@@ -120,7 +127,11 @@ def _unfiltered(sample: Sample, parts: Array, others: Array) -> Unfiltered:
         "declare": declare
     }
     instruments = Instruments(plain.x, instrumented(sample), parts, others, plain.intercept)
-    return Unfiltered(**values, instruments=instruments, overlap=sample.formula.is_projection)
+    return Unfiltered(
+        **values,
+        instruments=instruments,
+        overlap=(max(sample.lead, lead) + 1) * sample.formula.is_projection,
+    )
 
 
 def _analysis(

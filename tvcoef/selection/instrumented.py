@@ -10,9 +10,9 @@ from tvcoef.dependence.overlapping import long_run_parts
 from tvcoef.dependence.volatility import Volatility
 from tvcoef.selection.first_stage import beside, least_ratio
 from tvcoef.selection.penalized import PenalizedChoice, Wishes
-from tvcoef.selection.smoothness import SmoothnessSearch
+from tvcoef.selection.smoothness import Smoothness, SmoothnessSearch
 from tvcoef.smoothing.observations import KnownNoise, Observations
-from tvcoef.smoothing.penalized.cosines import Cosines, phases
+from tvcoef.smoothing.penalized.cosines import Cosines, cells, phases, waves
 from tvcoef.smoothing.penalized.instrumented import (
     InstrumentedRegression,
     WithInstruments,
@@ -26,7 +26,7 @@ from tvcoef.smoothing.penalized.regression import (
     standardiser,
 )
 
-_ROUNDS, _MOST_RAISES = 2, 40
+_ROUNDS, _MOST_RAISES, _MEASURED = 2, 40, 4
 #: In every direction, W'D + S must keep this share of W'W + S.
 _STABLE = 0.4
 
@@ -35,11 +35,12 @@ _STABLE = 0.4
 class Unfiltered(WithInstruments):
     """Observations in which an error may be related to the regressors of later rows.
 
-    If responses `overlap`, whitening would also take most of each effect out. The likelihood
-    then takes the rows as they are, and each path's noise as the constant fit shows it.
+    If each response spans so many rows of `overlap`, whitening would also take most of each
+    effect out. The likelihood then takes the rows as they are, and each path's noise as the
+    constant fit shows it.
     """
 
-    overlap: bool = field(kw_only=True)
+    overlap: int = field(kw_only=True)
 
     @property
     def may_filter(self) -> bool:
@@ -50,13 +51,14 @@ class Unfiltered(WithInstruments):
         """Give how much overlap adds to the variance of each column's scores."""
         if not self.overlap:
             return KnownNoise(correlated)
-        scores = (
-            beside(x, self.x[~self.varying])
-            * self.rest
-            / Volatility(self.times).scale(self.rest) ** 2
+        # The controls explain a persistent column, but not that column times a cosine.
+        products = x[:, None] * waves(cells(self.times), _MEASURED)[1:]
+        probes = beside(products.reshape(-1, len(self.y)), self.x)
+        scores = probes * self.rest / Volatility(self.times).scale(self.rest) ** 2
+        long_run, plain = (
+            own.reshape(len(x), -1).sum(axis=1) for own in (long_run_parts(scores), scores**2)
         )
-        ratios = long_run_parts(scores).sum(axis=1) / ((scores**2).sum(axis=1) + 1e-300)
-        return KnownNoise(False, ratios=np.maximum(ratios, 1))
+        return KnownNoise(False, ratios=np.maximum(long_run / (plain + 1e-300), 1), grows=False)
 
 
 def constant_fit(data: Observations) -> Array:
@@ -73,6 +75,8 @@ class InstrumentedChoice(PenalizedChoice):
     def tuned(cls, data: Unfiltered, wishes: Wishes) -> "InstrumentedChoice":
         """Choose the smoothness and fit in turn."""
         paths, start = constant_fit(data), None
+        if data.overlap:
+            start = Smoothness.smooth(int(data.varying.sum()), len(data.y), data.overlap)
         for _ in range(_ROUNDS if data.instruments.endogenous.any() else 1):
             surrogate = data.surrogate(paths)
             choice = cls(**vars(PenalizedChoice.choose(surrogate, wishes, start)))._carried(
@@ -137,7 +141,7 @@ class _Designs:
         return np.pad(values, (0, len(self.own) - len(values)))
 
     def bounded(self, prior: Prior, is_open: Mask) -> Prior:
-        """Believe in no more movement of an endogenous path than the constant fit has left over.
+        """Believe in no more movement of an endogenous path than the constant fit leaves.
 
         Weak instruments cannot tell that a path is nearly flat, but its regressor can.
         """
@@ -163,8 +167,7 @@ class _Designs:
     def stable(self, prior: Prior) -> Prior:
         """Raise the endogenous paths' penalty while W'D + S is nearly singular.
 
-        That happens where instruments are weak. The belief stays, so bands widen by what is
-        lost.
+        That happens where instruments are weak. Bands widen by what is then lost.
         """
         both, own = (cross(self.stand_ins, self.columns), self.stand_ins.gram), self.own
         # If that will not do, the other paths have taken up what the instruments explain.

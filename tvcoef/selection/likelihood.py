@@ -105,7 +105,7 @@ class Likelihood:
 
     def __post_init__(self) -> None:
         """Write the Gram matrix of AR(1)-whitened rows as a quadratic in rho."""
-        design, (self.correlated, unseen, ratios) = self.design, self.noise
+        design, (self.correlated, unseen, ratios, _) = self.design, self.noise
         self.moving = moving = np.flatnonzero(design.order)
         self.owner, self.order = design.column[self.moving], design.order[self.moving]
         self.grams = [design.gram.copy()] if not self.correlated else _quadratic(design)

@@ -141,7 +141,7 @@ class SmoothnessSearch:
             # A cycle has passed a test already; other roughness pays BIC's price.
             longer = ((wider, np.log(self.nobs)) for wider in self._longer(best, point))
             cycles = ((wider, 1) for wider in self.towards_cycles(peak))
-            for wider, price in chain(longer, cycles):
+            for wider, price in chain(longer, cycles) if self.known.grows else ():
                 if wider.sizes.sum() <= MOST_IN_ALL:
                     tried = self.likelihood(wider).maximise(wider.parameters, precise=False)
                     if tried.value < point.value - price:

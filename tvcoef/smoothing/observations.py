@@ -18,12 +18,14 @@ class KnownNoise(NamedTuple):
     """Whether a likelihood may take errors as `correlated`, and what else it must allow for.
 
     They have more variance than they show, by an `unseen` share. The scores of each column
-    have `ratios` times the variance that the likelihood gives them.
+    have `ratios` times the variance that the likelihood gives them. Where that holds only
+    for slow cosines, the search `grows` no faster ones.
     """
 
     correlated: bool
     unseen: float = 0.0
     ratios: Array | None = None
+    grows: bool = True
 
 
 @dataclass(frozen=True)

@@ -78,12 +78,7 @@ def find_notes(
             "not corrected: they follow the past of the response, whose level the paths also "
             "follow. See how they move in sensitivity()."
         )
-    if origin := marked(fit, names, "origin"):
-        yield (
-            f"The path of {origin} depends on where its regressor's zero lies, as the "
-            "intercept is fixed and the path must stand in for any change of level. Unless "
-            "that zero is natural, let the intercept vary too: tv(1, ...)."
-        )
+    yield from origin_note(fit, names)
     if marked(fit, names, "pattern"):
         yield (
             "The residuals follow a fixed pattern of the calendar, such as weekdays or months. "
@@ -93,6 +88,16 @@ def find_notes(
         yield (
             f"The windows hold too little information on {thin} for useful bands. "
             'Try fit(smoother="penalized").'
+        )
+
+
+def origin_note(fit: Labelled, names: list[str]) -> Iterator[str]:
+    """Tell of paths that stand in for a fixed intercept."""
+    if origin := marked(fit, names, "origin"):
+        yield (
+            f"The path of {origin} depends on where its regressor's zero lies, as the "
+            "intercept is fixed and the path must stand in for any change of level. Unless "
+            "that zero is natural, let the intercept vary too: tv(1, ...)."
         )
 
 

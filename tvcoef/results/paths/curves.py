@@ -247,6 +247,10 @@ class Curve:
         panel = PathPanel(
             self.name, self.path.to_numpy(), bands, neutral=self._neutral, is_log=is_log
         )
+        if self._weights is not None and (doubted := self._fit.analysis.doubted):
+            panel = panel._replace(
+                doubted=(doubted[0], doubted[1][self._weights != 0].any(axis=0))
+            )
         return plot_paths(time_axis(self._fit), [panel], Canvas(ax))
 
     def __getstate__(self) -> dict[str, Any]:

@@ -123,7 +123,9 @@ class JointResults(ABC):
         rng: Seed = 0,
     ) -> pd.DataFrame:
         """Give each equation's `TVOLSResults.bands`, under its name."""
-        return self._side_by_side(lambda own: own.bands(alpha, kind=kind, draws=draws, rng=rng))
+        return self._side_by_side(
+            lambda own: own.bands(alpha, kind=kind, draws=draws, rng=rng), self._banded
+        )
 
     @checked
     def test_constancy(
@@ -178,7 +180,7 @@ class JointResults(ABC):
             for k in BAND_KINDS
         }
         panels = []
-        for term, name in product(columns, self.equations):
+        for term, name in product(columns, self._banded):
             own = {kind: band[name][term] for kind, band in edges.items()}
             panels.append(PathPanel(f"{name} on {term}", paths[name, term].to_numpy(), own))
         return plot_paths(time_axis(first), panels, Canvas(ax, fig, figsize))
@@ -189,8 +191,17 @@ class JointResults(ABC):
             self.remove_data()
         write_pickle(self, fname)
 
-    def _side_by_side(self, frame_of: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
-        frames = {name: frame_of(own) for name, own in self.equations.items()}
+    @property
+    def _banded(self) -> Mapping[Any, Any]:
+        """The equations that have bands."""
+        return self.equations
+
+    def _side_by_side(
+        self,
+        frame_of: Callable[[Any], pd.DataFrame],
+        equations: Mapping[Any, Any] | None = None,
+    ) -> pd.DataFrame:
+        frames = {name: frame_of(own) for name, own in (equations or self.equations).items()}
         is_ragged = len({len(own) for own in frames.values()}) > 1
         return pd.concat(frames, axis=1, sort=is_ragged)
 

@@ -1,12 +1,13 @@
 """The results of local projections."""
 
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any, NoReturn
 
 import numpy as np
 
 from tvcoef._options import checked, counted, listing, probability
-from tvcoef._typing import Array, Seed
+from tvcoef._typing import Array, Mask, Seed
 from tvcoef.data.instruments import instrumented
 from tvcoef.exceptions import TVCoefError
 from tvcoef.inference.calibration import Outcome
@@ -18,6 +19,7 @@ from tvcoef.reporting.escaping import Number, fixed, number
 from tvcoef.reporting.tables import Facts, Summary, Table
 from tvcoef.results.equation.base import forget_data, labelled_of
 from tvcoef.results.equation.instrumented import weakness
+from tvcoef.results.equation.notes import origin_note
 from tvcoef.results.system.base import JointResults
 from tvcoef.results.system.responses import Responses
 from tvcoef.results.system.sources import OfHorizons
@@ -51,6 +53,13 @@ class TVLPResults(JointResults):
         return Projections(
             [f.analysis for f in self._fits], [f.sample.rows for f in self._fits], self._kept
         )
+
+    @property
+    def _banded(self) -> Mapping[int, Any]:
+        return dict(compress(self.horizons.items(), self._joint.testable))
+
+    def _listed(self, series: Mask) -> str:
+        return f"horizons {super()._listed(series)}"
 
     @property
     def _impulse(self) -> int:
@@ -209,11 +218,9 @@ class TVLPResults(JointResults):
             ),
         ]
         table = Table([*header, *["F"] * bool(own_f), "P(const)"], rows)
-        return Summary(
-            "Time-Varying Local Projections",
-            [Facts([], facts), table],
-            [*self._weakness(), *[_EXACT] * bool(np.isnan(pvalues).any())],
-        )
+        notes = [*self._weakness(), *[_EXACT] * bool(np.isnan(pvalues).any())]
+        notes += origin_note(self._fits[-1], sample.names)
+        return Summary("Time-Varying Local Projections", [Facts([], facts), table], notes)
 
     def _weakness(self) -> list[str]:
         marks = [
