@@ -16,6 +16,7 @@ from tvcoef.exceptions import DataError, TVCoefError
 from tvcoef.inference.analysis import Analysis, Fit, Goodness
 from tvcoef.inference.bands import PathDraws
 from tvcoef.inference.cautions import is_far_from_zero
+from tvcoef.inference.few_entities import few_entities
 from tvcoef.inference.keeping import lasting
 from tvcoef.inference.options import Testing
 from tvcoef.inference.panel_tests import PanelTests
@@ -24,11 +25,8 @@ from tvcoef.selection.panel import ONE_SERIES, PanelChoice
 from tvcoef.smoothing.grid import Grid
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.panel.regression import PanelData, PanelDesign, PanelRegression
-from tvcoef.smoothing.penalized.cosines import cells, derived, levels, phases, waves
+from tvcoef.smoothing.penalized.cosines import derived, levels, phases, waves
 from tvcoef.smoothing.running import slabs
-
-#: A stretch has few entities with under this many, or under this share of the most.
-_FEW, _FEW_SHARE, _STRETCHES = 10, 0.2, 12
 
 
 @dataclass(frozen=True)
@@ -213,7 +211,7 @@ class PanelAnalysis(Analysis):
         data, j = self.rows.data, self.intercept
         is_fixed = j is not None and not (data.varying[j] or data.panel.has_time_effects)
         is_far = is_far_from_zero(data.x, data.x - data.means[:, None])
-        return {"origin": data.varying & is_far & is_fixed, "few": _few_entities(data)}
+        return {"origin": data.varying & is_far & is_fixed, "few": few_entities(data)}
 
     @property
     def doubted(self) -> tuple[str, Mask]:
@@ -267,24 +265,3 @@ class _NormalPaths(PathDraws):
 
 def _clustering(rows: Rows, choice: PanelChoice) -> Clustering:
     return Clustering(PanelDesign(rows.data, choice.prior.sizes), rows.groups, rows.by_period)
-
-
-def _few_entities(data: PanelData) -> Mask:
-    """Mark the (p, periods) stretches in which few entities differ in a column.
-
-    For a dummy, those are the entities on its rarer side.
-    """
-    panel, few = data.panel, np.zeros((len(data.x), len(data.times)), dtype=bool)
-    stretch = np.unique(cells(data.times) * _STRETCHES // 1, return_inverse=True)[1]
-    keys = panel.entities * _STRETCHES + stretch[panel.periods]
-
-    def count(own: Indices) -> Array:
-        seen = own[np.flatnonzero(np.diff(own, prepend=-1))] % _STRETCHES
-        return np.bincount(seen, minlength=stretch[-1] + 1) * 1.0
-
-    for j in np.flatnonzero(data.varying):
-        sides = [data.x[j] == end for end in (data.x[j].min(), data.x[j].max())]
-        is_dummy = (sides[0] ^ sides[1]).all()
-        counts = np.minimum(*(count(keys[own]) for own in sides)) if is_dummy else count(keys)
-        few[j] = counts[stretch] < max(min(_FEW, counts.max() / 2), _FEW_SHARE * counts.max())
-    return few

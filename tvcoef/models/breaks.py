@@ -18,8 +18,8 @@ from tvcoef.data.time.timeline import written
 from tvcoef.exceptions import IdentificationError, LimitError, TVCoefError
 from tvcoef.inference.breaks import DRAWS, Steps
 from tvcoef.models.base import SeriesModel, sample_of
-from tvcoef.reporting.breaks import BreaksReport, summarise_breaks
-from tvcoef.reporting.plots import Canvas, TimeAxis, plot_steps
+from tvcoef.reporting.breaks import BreaksReport, plot_steps, summarise_breaks
+from tvcoef.reporting.plots import Canvas, TimeAxis
 from tvcoef.reporting.tables import Summary
 from tvcoef.results.display import Summarised
 from tvcoef.selection.jumps import steps_against_drift

@@ -1,12 +1,13 @@
-"""The summary of steps that were found by least squares."""
+"""The summary and the plot of steps that were found by least squares."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tvcoef._typing import Mask
+from tvcoef._typing import Array, Mask
 from tvcoef.reporting.escaping import Number, fixed, number
+from tvcoef.reporting.plots import Canvas, TimeAxis, set_title
 from tvcoef.reporting.tables import Facts, Summary, Table
 
 #: The log Bayes factors from which evidence is positive, and strong (Kass and Raftery 1995).
@@ -79,3 +80,21 @@ def _verdict(log_factor: float, count: int) -> str:
     else:
         words = f"{'strongly ' * int(abs(log_factor) > _STRONG)}favour {' over '.join(rivals)}"
     return f"the data {words} (log Bayes factor {round(log_factor, 1) + 0:.1f})"
+
+
+def plot_steps(
+    axis: TimeAxis, panels: dict[str, Array], points: Array | None, canvas: Canvas
+) -> Any:
+    """Draw each (smooth path, steps, lower, upper) by its name, over any observed `points`."""
+    fig, axes = canvas.grid(len(panels))
+    for ax, (name, (smooth, steps, *ends)) in zip(axes, panels.items(), strict=True):
+        if points is not None:
+            style = {"color": "0.6", "markersize": 3, "rasterized": len(points) > 2000}
+            ax.plot(axis.places, points, ".", label="data", **style)
+        ax.plot(*axis.curves(smooth), color="C0", label="smooth path")
+        ax.plot(*axis.curves(steps), color="C3", label="steps")
+        style = {"color": "C3", "alpha": 0.15, "linewidth": 0}
+        ax.fill_between(*axis.curves(*ends), label="95% interval of a step", **style)
+        set_title(ax, name)
+        axis.label(ax)
+    return canvas.with_legend(fig, axes)

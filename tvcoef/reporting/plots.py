@@ -11,6 +11,7 @@ from tvcoef._options import counted, whole_number
 from tvcoef._typing import Array, Indices, Mask
 from tvcoef.exceptions import TVCoefError
 from tvcoef.reporting.summaries import SelectionReport, TestReport, subset_label
+from tvcoef.smoothing.windows import marked_runs
 
 _MAIN, _ACCENT, _GREY = "C0", "C3", "0.35"
 #: Smooth curves are thinned to about this many points.
@@ -102,13 +103,10 @@ class TimeAxis(NamedTuple):
 
     def shade(self, ax: Any, label: str, marked: Mask) -> None:
         """Hatch the stretches of some times, each as far as halfway to its neighbours."""
-        places, edges = (
-            self.places,
-            np.flatnonzero(np.diff(marked, prepend=False, append=False)),
-        )
+        places = self.places
         halfway = np.concatenate([places[:1], places[:-1] + np.diff(places) / 2, places[-1:]])
         style = {"facecolor": "none", "edgecolor": "C1", "hatch": "//", "linewidth": 0}
-        for start, stop in halfway[edges].reshape(-1, 2):
+        for start, stop in halfway[marked_runs(marked)]:
             ax.axvspan(start, stop, alpha=0.4, label=label, **style)
 
     def label(self, ax: Any) -> None:
@@ -231,24 +229,6 @@ def plot_sides(
         ax.plot(
             *own_axis.curves(one[name]), color=_ACCENT, label="one-sided: known at the time"
         )
-        set_title(ax, name)
-        axis.label(ax)
-    return canvas.with_legend(fig, axes)
-
-
-def plot_steps(
-    axis: TimeAxis, panels: dict[str, Array], points: Array | None, canvas: Canvas
-) -> Any:
-    """Draw each (smooth path, steps, lower, upper) by its name, over any observed `points`."""
-    fig, axes = canvas.grid(len(panels))
-    for ax, (name, (smooth, steps, *ends)) in zip(axes, panels.items(), strict=True):
-        if points is not None:
-            style = {"color": "0.6", "markersize": 3, "rasterized": len(points) > _POINTS}
-            ax.plot(axis.places, points, ".", label="data", **style)
-        ax.plot(*axis.curves(smooth), color=_MAIN, label="smooth path")
-        ax.plot(*axis.curves(steps), color=_ACCENT, label="steps")
-        style = {"color": _ACCENT, "alpha": 0.15, "linewidth": 0}
-        ax.fill_between(*axis.curves(*ends), label="95% interval of a step", **style)
         set_title(ax, name)
         axis.label(ax)
     return canvas.with_legend(fig, axes)

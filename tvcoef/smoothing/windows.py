@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from tvcoef._typing import Array, Indices
+from tvcoef._typing import Array, Indices, Mask
 from tvcoef.smoothing.kernels import REACH, Kernel
 from tvcoef.smoothing.running import RunningSums, Values, slabs
 
@@ -159,3 +159,8 @@ def pair_products(values: Array) -> Array:
     products = values[left]
     products *= values[right]
     return products
+
+
+def marked_runs(marked: Mask) -> Indices:
+    """Give the (runs, 2) starts and stops of the stretches that are marked."""
+    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)

@@ -14,6 +14,7 @@ from tvcoef.results.labelled import Labelled
 from tvcoef.selection.instrumented import InstrumentedChoice
 from tvcoef.selection.kernel import KernelChoice
 from tvcoef.selection.penalized import PenalizedChoice
+from tvcoef.smoothing.windows import marked_runs
 
 
 def marked(fit: Labelled, names: list[str], caution: str) -> str:
@@ -23,7 +24,7 @@ def marked(fit: Labelled, names: list[str], caution: str) -> str:
 
 def stretches(times: pd.Index, marked: Mask) -> str:
     """Say in which runs of some times something holds."""
-    runs = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2) - [0, 1]
+    runs = marked_runs(marked) - [0, 1]
     ends = (written(times[own]) for own in runs)
     return listing((f"in {a}" if a == b else f"from {a} to {b}" for a, b in ends), 4)
 
