@@ -131,9 +131,19 @@ def test_regimes_have_the_estimates_and_errors_of_least_squares():
     assert_allclose(found.paths["x"], np.repeat(found.params["x"], [row, 600 - row]))
 
 
+def test_steps_without_noise_are_dated_exactly():
+    model = tvcoef.tvols("y ~ tv(1)", {"y": np.repeat([1.0, 3, 2], [30, 25, 35])})
+    found, jumps = model.find_breaks(), model.fit(smoother="penalized", breaks="auto").breaks
+    assert found.dates.to_numpy().tolist() == [
+        [30] * 3,
+        [55] * 3,
+    ] and "strongly favour these" in str(found)
+    assert_allclose(jumps[["date", "size"]], [[30, 2], [55, -1]], atol=1e-6)
+
+
 def test_steps_are_told_from_drift():
     data = stepping(400)
-    drift = stepping(400, 0).eval("y = y + @np.linspace(0, 5, 400) * x")
+    drift = stepping(400, 0).assign(y=lambda d: d["y"] + np.linspace(0, 5, 400) * d["x"])
     steps, drifts = (tvcoef.tvols("y ~ z + tv(x)", own).find_breaks(1) for own in (data, drift))
     assert steps.versus_drift > 3 and drifts.versus_drift < -3
     assert "favour these steps" in str(steps) and "favour smooth drift" in str(drifts)

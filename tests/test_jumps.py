@@ -139,7 +139,7 @@ def test_one_large_shock_to_a_persistent_series_is_no_jump_the_other_way():
 
 
 def test_drift_and_a_crisis_are_no_jumps():
-    data = stepping(400, 0).eval("y = y + @np.linspace(0, 2, 400) * x")
+    data = stepping(400, 0).assign(y=lambda d: d["y"] + np.linspace(0, 2, 400) * d["x"])
     data.iloc[200:203, :2] *= 15
     res = fit(data=data, breaks="auto")
     assert res.breaks.empty and "none found" in str(res.summary(draws=19))

@@ -171,13 +171,14 @@ class Analysis:
     @cached_property
     def comparisons(self) -> Comparisons:
         """The fits that inference rests on."""
+        data = self.data
         if self.is_exact:
             raise DataError(
                 "The model fits the data exactly, so there are no errors to base "
                 "inference on. Drop the term that reproduces the response, or widen "
                 "the bandwidth. The paths are available."
             )
-        return Comparisons(self.data, self.choice, self.regression)
+        return Comparisons(data, self.choice, self.regression)
 
     @property
     def errors(self) -> ErrorModel:
@@ -215,10 +216,12 @@ class Analysis:
         if not (jumps := self.choice.jumps):
             return np.empty((2, 0))
         assert isinstance(self.regression, PenalizedRegression)
-        smoother, bias = self.regression.smoother, self.path_bias[self.varying]
+        smoother = self.regression.smoother
         functionals = smoother.sizes(np.eye(len(smoother.penalty))).T
-        bias = bias[jumps.columns, jumps.rows] - bias[jumps.columns, jumps.rows - 1]
         sizes = self.regression.estimating(functionals)[0] @ self.data.y
+        if self.is_exact:
+            return np.array([sizes, 0 * sizes])
+        bias = np.diff(self.path_bias[self.varying])[jumps.columns, jumps.rows - 1]
         return np.array([sizes, np.hypot(self.deviations(functionals), bias)])
 
     @cached_property

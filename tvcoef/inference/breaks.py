@@ -100,13 +100,18 @@ class Steps:
 
     def _pvalue(self, count: int) -> float:
         """Test so many breaks against more, on draws from their fit; NaN if no more fit in."""
-        if self.dated(count + 1) is None:
+        if self.dated(count + 1) is None or self.fitted(count).is_exact:
             return np.nan
+        if self._freer(count).is_exact:
+            return 0.0
         size = np.clip(4 * self.nobs // self.shortest, *_TESTED_PLACES)
         places = np.union1d(np.arange(size + 1) * self.nobs // size, self.edges(count))
         columns = [self._columns[:, None]], self._drawn(count)
         observed, *null = (self._statistic(own, places, count) for own in chain(*columns))
         return Outcome(float(observed[0]), np.concatenate(null)).pvalue
+
+    def _freer(self, count: int) -> Analysis:
+        return self.fitted(min(range(count + 1, self.most + 1), key=self.bic))
 
     def _drawn(self, count: int) -> Iterator[Array]:
         """Yield (size, draws, n) columns, with any lags of the response run forward.
@@ -114,7 +119,7 @@ class Steps:
         The errors' dependence is that beside more breaks, which would otherwise pass for it.
         """
         data, rng, fit = self.data, stream(), self.fitted(count)
-        freer = self.fitted(min(range(count + 1, self.most + 1), key=self.bic))
+        freer = self._freer(count)
         errors = fit.comparisons.declared.errors_beside(freer.comparisons.declared)
         if fit.process is not None:
             for x, (y,) in fit.process.batches([errors], DRAWS, rng):
@@ -163,6 +168,8 @@ class Steps:
         On either side, that is scaled by the long-run variance of the regime there.
         """
         fit, edges = self.fitted(count), self.edges(count)
+        if fit.is_exact:
+            return np.column_stack([edges[1:-1]] * 2)
         # The shortest regime limits the estimate, but says nothing of the true date.
         segments, found = (
             replace(self._near(edges, self.nobs)[0], shortest=self.breaking + 1),
@@ -181,6 +188,8 @@ class Steps:
     def errors(self, count: int) -> Array:
         """Give the (regimes, p) standard errors, with the dates taken as known."""
         fit, starts, varying = self.fitted(count), self.edges(count)[:-1], self.data.varying
+        if fit.is_exact:
+            return np.zeros((len(starts), len(varying)))
         assert isinstance(fit.regression, PenalizedRegression)
         smoother = fit.regression.smoother
         levels = smoother.paths(np.eye(len(smoother.penalty)), self.data.times[starts])

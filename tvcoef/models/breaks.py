@@ -117,6 +117,8 @@ class Breaks(Summarised):
         Above 3 the data favour steps strongly, and below -3 drift.
         """
         steps, count = self._steps, len(self.dates)
+        if steps.fitted(count).is_exact:
+            return np.inf
         residuals = steps.fitted(count).comparisons.declared.residuals
         return steps_against_drift(
             steps.data, self._smooth, steps.edges(count)[1:-1], residuals
@@ -183,7 +185,7 @@ class Breaks(Summarised):
             )
         if self._is_chosen and count == self._most:
             yield "The count is the most that was considered. There may be more, or a drift."
-        if steps.fitted(count).looks_integrated:
+        if not steps.fitted(count).is_exact and steps.fitted(count).looks_integrated:
             yield (
                 "The errors may be near a unit root, whose swings pass for breaks. Add a lag "
                 "of the response, or try differences."

@@ -18,7 +18,7 @@ def breaks(fit: Labelled) -> pd.DataFrame:
     rows = {"date": jumps.rows, "lower": lower, "upper": upper}
     table = {name: sample.span.times[own] for name, own in rows.items()}
     table["column"] = np.array(sample.named(sample.varying), dtype=object)[jumps.columns]
-    pvalue = 2 * ndtr(-np.abs(size / error))
+    pvalue = 2 * ndtr(-np.abs(size) / np.maximum(error, 1e-100))
     return pd.DataFrame(table | {"size": size, "std_err": error, "pvalue": pvalue})
 
 
