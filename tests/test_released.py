@@ -17,6 +17,9 @@ GIVEN = [name for name in v0_1.FITS if name != "searched"]
 EMPTY = repr(Parameter.empty)
 #: A signature that said nothing may be replaced by the arguments that it passed on.
 ANYTHING = [["args", "VAR_POSITIONAL", EMPTY], ["kwargs", "VAR_KEYWORD", EMPTY]]
+#: These now default to None. A ratio is then compared with 1, and all else with 0 as before; a
+#: projection's only impulse and response need not be named.
+NOW_OPTIONAL = {"tvcoef.Curve.excludes": 1, "tvcoef.Responses.plot_heatmap": 2}
 
 
 @pytest.mark.parametrize("release", [v0_1, v0_2], ids=["0.1.0", "0.2.0"])
@@ -26,10 +29,8 @@ def test_released_names_and_arguments_remain(release):
         assert name in now
         if before is not None and before != ANYTHING:
             known = [parameter[0] for parameter in before]
-            if (
-                name == "tvcoef.Curve.excludes"
-            ):  # Its default is now 1 for a ratio, else still 0.
-                before[0][2] = "None"
+            for parameter in before[: NOW_OPTIONAL.get(name, 0)]:
+                parameter[2] = "None"
             assert [p for p in now[name] if p[0] in known] == before, name
             added = [p for p in now[name] if p[0] not in known]
             assert all(kind == "KEYWORD_ONLY" and "_empty" not in d for _, kind, d in added)
