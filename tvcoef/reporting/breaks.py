@@ -47,7 +47,7 @@ def summarise_breaks(found: BreaksReport, notes: list[str]) -> Summary:
     counts = [
         [
             f"{count}: {', '.join(dates) or 'none'}",
-            number(ssr),
+            number(ssr, 8),
             Number(f"{bic:.1f}"),
             fixed(pvalue),
         ]
