@@ -105,6 +105,24 @@ def test_the_likelihood_and_its_derivatives(data):
     assert_allclose(point.hessian, curvature, atol=1e-2)
 
 
+@pytest.mark.parametrize("highest", [0, 1, 2, 7, 8, 1200])
+def test_waves_are_cosines(highest):
+    phase = np.linspace(0.1, 0.9, 50)
+    slowly = np.cos(np.pi * np.outer(np.arange(highest + 1), phase))
+    assert_allclose(cosines.waves(phase, highest), slowly, rtol=0, atol=1e-9)
+
+
+def test_normal_equations_of_other_designs_are_their_cross_products():
+    rng, phase, sizes = np.random.default_rng(0), np.linspace(0.1, 0.9, 40), np.array([4, 0, 7])
+    x, y = rng.standard_normal((3, 5, 40)), rng.standard_normal((2, 5, 40))
+    grams, sums = cosines.Cosines(x[:, 0], phase, sizes).normal_equations(x, y)
+    for draw in range(5):
+        orders = [(j, k) for j, size in enumerate(sizes) for k in range(size + 1)]
+        rows = np.array([x[j, draw] * np.cos(np.pi * k * phase) for j, k in orders])
+        assert_allclose(grams[draw], rows @ rows.T, atol=1e-10)
+        assert_allclose(sums[draw], rows @ y[:, draw].T, atol=1e-10)
+
+
 def test_cosine_sums_give_what_the_written_design_gives(monkeypatch):
     data = base_data(3000)
     written = fit(data, "y ~ x1 + tv(1, x2)", df=5)

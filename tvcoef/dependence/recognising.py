@@ -123,7 +123,6 @@ def _regress(x: Array, y: Array) -> tuple[Array, Array]:
 
 def _tempered(values: Array) -> Array:
     """Centre and cap values, so that a few spikes neither make nor hide a correlation."""
-    values = values - np.median(values)
     values = np.clip(values, *np.quantile(values, [0.025, 0.975]))
     return values - values.mean()
 

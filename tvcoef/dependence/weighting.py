@@ -28,6 +28,11 @@ class ErrorWeighting(Weighting):
     first: float = 1.0
     echo: float = 0.0
 
+    @property
+    def mixes_rows(self) -> bool:
+        """Whether it does more than scale each row."""
+        return self.dynamics is not None or bool(self.echo)
+
     def whiten(self, values: Array, transposed: bool = False) -> Array:
         """Filter (..., n) values, or apply the transpose of that filter."""
         steps = [self._scaled, self._filtered, self._echoed]
@@ -39,6 +44,8 @@ class ErrorWeighting(Weighting):
         """Carry (k, n) weights on errors to the innovations, the first row's `first` aside."""
         values = values if self.scale is None else values * self.scale
         values = self.dynamics.colour(values, transposed=True) if self.dynamics else values
+        if not self.echo:
+            return values
         return values - self.echo * np.pad(values[:, 1:], ((0, 0), (0, 1)))
 
     def _scaled(self, values: Array, transposed: bool) -> Array:

@@ -40,7 +40,7 @@ class Parameters(NamedTuple):
     @property
     def vector(self) -> Array:
         """All in one row, as Newton's method and derivatives take them."""
-        return np.r_[self.log_tau, self.log_knee, self.rho]
+        return np.concatenate([self.log_tau, self.log_knee, [self.rho]])
 
 
 class Belief(NamedTuple):
@@ -178,7 +178,7 @@ class Likelihood:
     @staticmethod
     def root(point: Point, free: Mask) -> Array:
         """Give a square root of the posterior covariance of the free parameters."""
-        values, vectors = np.linalg.eigh(point.hessian[np.ix_(free, free)])
+        values, vectors = np.linalg.eigh(point.hessian[free][:, free])
         root = np.zeros((len(free), len(values)))
         root[free] = vectors * np.sqrt(2 / np.maximum(np.abs(values), 0.2))
         return root

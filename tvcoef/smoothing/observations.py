@@ -97,7 +97,7 @@ class Observations:
         basis = whitener(self.x)
         return basis.T @ (basis @ self.x @ self.y) / len(self.y)
 
-    @property
+    @cached_property
     def rest(self) -> Array:
         """The residuals of that fit."""
         return self.y - self.least_squares @ self.x

@@ -23,6 +23,11 @@ class Estimate(NamedTuple):
 class Weighting:
     """Turns errors into ones that least squares may weigh alike. This one leaves them."""
 
+    @property
+    def mixes_rows(self) -> bool:
+        """Whether it does more than scale each row."""
+        return False
+
     def whiten(self, values: Array, transposed: bool = False) -> Array:
         """Filter (..., n) values, or apply the transpose of that filter."""
         return values

@@ -155,9 +155,10 @@ def pairs(size: int) -> tuple[tuple[Indices, ...], Indices]:
 
 def pair_products(values: Array) -> Array:
     """Multiply the rows of `values` in the order of `pairs`."""
-    (left, right), _ = pairs(len(values))
-    products = values[left]
-    products *= values[right]
+    (left, _), position = pairs(len(values))
+    products = np.empty((len(left), *values.shape[1:]))
+    for row, first in enumerate(position.diagonal().tolist()):
+        np.multiply(values[row], values[row:], out=products[first : first + len(values) - row])
     return products
 
 

@@ -5,10 +5,12 @@ cosines, so its Gram matrix needs only cosine sums of each product of columns.
 """
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebder, chebvander
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.polynomial.chebyshev import chebder
 
 from tvcoef._typing import Array, Indices
 from tvcoef.smoothing.running import slabs
@@ -19,7 +21,7 @@ Filter = Callable[[Array], Array]
 
 #: Cosines are flat at their ends. This share of the span either side frees the paths' ends.
 MARGIN = 0.15
-_WRITTEN_VALUES, _REMEMBERED_VALUES = 1_000_000, 100_000
+_WRITTEN_VALUES = 1_000_000
 #: A filter commutes with a cosine whose half cycle holds this many rows.
 _SLOW_ROWS = 25
 
@@ -36,14 +38,18 @@ def phases(times: Array, at: Array | None = None) -> Array:
 
 
 def waves(phase: Array, highest: int) -> Array:
-    """Give cos(pi k phase) for k from 0 to `highest`, as (highest + 1, times)."""
-    return chebvander(np.cos(np.pi * phase), highest).T
+    """Give cos(pi k phase) for k from 0 to `highest`, as (highest + 1, times).
 
-
-@lru_cache(maxsize=16)
-def _remembered(phase: bytes, highest: int) -> Array:
-    """Give the waves of rounded phases, which a search asks for again and again."""
-    return waves(np.frombuffer(phase), highest)
+    Each step doubles the orders, as cos(a + b) = 2 cos(a) cos(b) - cos(a - b).
+    """
+    out, known = np.empty((highest + 1, len(phase))), 1
+    out[0], out[1:2] = 1, np.cos(np.pi * phase)
+    while (count := min(known, highest - known)) > 0:
+        later = out[known + 1 : known + 1 + count]
+        np.multiply(out[1 : count + 1], 2 * out[known], out=later)
+        later -= out[known - count : known][::-1]
+        known += count
+    return out
 
 
 class Cosines:
@@ -62,7 +68,8 @@ class Cosines:
     ) -> None:
         self.x, self.phase, self.sizes, self.highest = x, phase, sizes, int(sizes.max())
         self.column = np.repeat(np.arange(len(x)), sizes + 1)
-        self.order = np.concatenate([np.arange(size + 1) for size in sizes])
+        self._firsts = (sizes + 1).cumsum() - sizes - 1
+        self.order = np.arange(len(self.column)) - self._firsts[self.column]
         self.written, self.rounded = written, rounded
         is_small = not rounded and len(self.order) * len(phase) <= _WRITTEN_VALUES
         if written is None and (is_small or _SLOW_ROWS * self.highest > len(phase)):
@@ -72,8 +79,10 @@ class Cosines:
         """Write out the (coefficients, rows) design of some rows."""
         if self.written is not None:
             return self.written[:, part]
-        rows = waves(self.phase[part], self.highest)[self.order]
-        rows *= self.x[self.column, part]
+        cosines = waves(self.phase[part], self.highest)
+        rows = np.empty((len(self.order), cosines.shape[1]))
+        for first, size, x in zip(self._firsts, self.sizes + 1, self.x[:, part], strict=True):
+            np.multiply(cosines[:size], x, out=rows[first : first + size])
         return rows
 
     def filtered(self, apply: Filter) -> "Cosines":
@@ -86,21 +95,33 @@ class Cosines:
         """The cross products of the design."""
         if self.written is not None:
             return self.written @ self.written.T
-        moving, size = self.sizes > 0, len(self.order)
-        position = (moving.cumsum() - 1)[self.column]
-        own, first = moving[self.column], np.flatnonzero(self.order == 0)
-        k, j = self.order[own], position[own]
-        gram = np.empty((size, size))
-        x, still = self.x[moving], self.x[~moving]
+        moving, first = self.sizes > 0, self._firsts
+        gram = np.empty((len(self.order), len(self.order)))
+        still = self.x[~moving]
         gram[np.ix_(first[~moving], first[~moving])] = still @ still.T
         if moving.any():
-            sums = self._sums(lambda part: pair_products(x[:, part]), 2 * self.highest)
-            pair = pairs(len(x))[1][j[:, None], j]
-            block = sums[pair, k[:, None] + k] + sums[pair, np.abs(k[:, None] - k)]
-            gram[np.ix_(own, own)] = block / 2
+            sums = self._sums(
+                lambda part: pair_products(self.x[moving, part]), 2 * self.highest
+            )
+            own = moving[self.column]
+            gram[np.ix_(own, own)] = _cross_products(sums, self.sizes[moving])
+        if moving.any() and len(still):
             across = self.project(still)
             gram[first[~moving]], gram[:, first[~moving]] = across, across.T
         return gram
+
+    def normal_equations(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """Give the `gram` of each of (columns, draws, n) other designs, and its sums with y.
+
+        The responses are (series, draws, n), and their sums (draws, coefficients, series).
+        """
+        cosines, draws = waves(self.phase, 2 * self.highest).T, x.shape[1]
+        sums = pair_products(x).reshape(-1, len(cosines)) @ cosines
+        gram = _cross_products(
+            sums.reshape(-1, draws, sums.shape[1]).swapaxes(0, 1), self.sizes
+        )
+        sums = (x[:, None] * y) @ cosines[:, : self.highest + 1]
+        return gram, sums[self.column, :, :, self.order].transpose(2, 0, 1)
 
     def project(self, values: Array) -> Array:
         """Sum (series, n) values against the design: (series, coefficients)."""
@@ -134,16 +155,34 @@ class Cosines:
 
     def _sums(self, products: Callable[[slice], Array], highest: int) -> Array:
         """Sum products against each cosine. Rows at equal phases are added up first."""
-        total: Array | float = 0.0
-        for part in slabs(0, len(self.phase)):
-            values, phase = products(part), self.phase[part]
-            starts = run_edges(phase)[:-1]
-            if len(starts) < len(phase):
-                values, phase = np.add.reduceat(values, starts, axis=1), phase[starts]
-            is_few = self.rounded and len(phase) * highest <= _REMEMBERED_VALUES
-            own = _remembered(phase.tobytes(), highest) if is_few else waves(phase, highest)
-            total = total + values @ own.T
-        return np.asarray(total)
+        if not self.rounded:
+            return _cosine_sums(products, self.phase, highest)
+        runs = [(p, run_edges(self.phase[p])[:-1]) for p in slabs(0, len(self.phase))]
+        added = np.hstack([np.add.reduceat(products(p), starts, axis=1) for p, starts in runs])
+        phase = np.concatenate([self.phase[part][starts] for part, starts in runs])
+        return _cosine_sums(lambda part: added[:, part], phase, highest)
+
+
+def _cosine_sums(values: Callable[[slice], Array], phase: Array, highest: int) -> Array:
+    parts = slabs(0, len(phase))
+    return np.asarray(sum(values(part) @ waves(phase[part], highest).T for part in parts))
+
+
+def _cross_products(sums: Array, sizes: Indices) -> Array:
+    """Turn (..., pairs of columns, orders) cosine sums into the Gram matrix of the design.
+
+    The product of two cosines is the mean of those at their orders' sum and difference.
+    """
+    highest, edges = int(sizes.max()), np.append(0, (sizes + 1).cumsum()).tolist()
+    mirrored = np.concatenate([sums[..., highest:0:-1], sums], axis=-1) / 2
+    windows = sliding_window_view(mirrored, highest + 1, axis=-1)
+    added, taken = windows[..., highest:, :], windows[..., highest::-1, :]
+    gram = np.empty((*sums.shape[:-2], edges[-1], edges[-1]))
+    for (top, bottom), row in zip(pairwise(edges), pairs(len(sizes))[1].tolist(), strict=True):
+        for (left, right), pair in zip(pairwise(edges), row, strict=True):
+            block = np.s_[..., pair, : bottom - top, : right - left]
+            np.add(added[block], taken[block], out=gram[..., top:bottom, left:right])
+    return gram
 
 
 def levels(table: Array, phase: Array) -> Array:

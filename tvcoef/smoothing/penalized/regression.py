@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.lapack import dposv
 
 from tvcoef._typing import Array, Indices
 from tvcoef.smoothing import stacked
@@ -138,7 +139,8 @@ class Penalized(Smoother):
         coefficients, phase = self.coefficients(y), phases(self.times, at)
         pace = np.ptp(self.design.phase) / np.ptp(self.times)
         slope = levels(derived(pace * self.table(coefficients)), phase)
-        return Paths(self.paths(coefficients, at), slope * np.sin(np.pi * phase))
+        slope *= np.sin(np.pi * phase)
+        return Paths(self.paths(coefficients, at), slope)
 
     def smooth(self, y: Array) -> Array:
         """Multiply (series, n) responses by the hat matrix H."""
@@ -191,16 +193,24 @@ class Penalized(Smoother):
 
     def refit(self, x: Array, y: Array, at: Array) -> Array:
         """Give the (p, series, draws, targets) paths of y on each draw's own design."""
+        x, size = self._columns(x), len(self.penalty)
+        solved: Array = np.empty((len(y), x.shape[1], size))
+        for part in slabs(0, x.shape[1], max(_BATCH_VALUES // (size * x.shape[2]), 1)):
+            grams, sums = self._normal_equations(x[:, part], y[:, part])
+            grams[:, np.arange(size), np.arange(size)] += self.penalty
+            for draw, gram, own in zip(range(part.start, part.stop), grams, sums, strict=True):
+                _, solution, failed = dposv(gram, own, lower=True)
+                solved[:, draw] = (np.linalg.solve(gram, own) if failed else solution).T
+        paths = self.paths(solved.reshape(-1, size), at)
+        return paths.reshape(len(paths), len(y), -1, len(at))
+
+    def _normal_equations(self, x: Array, y: Array) -> tuple[Array, Array]:
         design, whiten = self.design, self.weighting.whiten
-        x, y = self._columns(x).swapaxes(0, 1), whiten(y).transpose(1, 2, 0)
+        if not self.weighting.mixes_rows:
+            return design.normal_equations(whiten(x), whiten(y))
         cosines = waves(design.phase, design.highest)[design.order]
-        solved: Array = np.empty((len(x), len(cosines), y.shape[-1]))
-        for part in slabs(0, len(x), max(_BATCH_VALUES // cosines.size, 1)):
-            rows = whiten(x[part][:, design.column] * cosines)
-            gram = rows @ rows.swapaxes(1, 2) + np.diag(self.penalty)
-            solved[part] = np.linalg.solve(gram, rows @ y[part])
-        paths = self.paths(solved.transpose(2, 0, 1).reshape(-1, len(cosines)), at)
-        return paths.reshape(len(paths), -1, len(x), len(at))
+        rows = whiten(x.swapaxes(0, 1)[:, design.column] * cosines)
+        return rows @ rows.swapaxes(1, 2), rows @ whiten(y).transpose(1, 2, 0)
 
     def weights(self, functionals: Array) -> Array:
         """Give the (k, n) weights that turn y into linear functions of the coefficients."""
