@@ -133,7 +133,7 @@ def test_a_state_is_not_summed_with_its_regressor():
 
 
 def test_weak_horizons_are_warned_of_once_and_marked():
-    with pytest.warns(tvcoef.TVCoefWarning, match="at every horizon") as seen:
+    with pytest.warns(tvcoef.TVCoefWarning, match="at one or more of the horizons") as seen:
         res = fit("tv([x ~ idle])", DATA.assign(idle=economy(seed=1)["z"]), 2)
     assert len(seen) == 1 and "hatched" in res.irf().plot_heatmap().axes[0].get_title()
 

@@ -227,5 +227,5 @@ class TVLPResults(JointResults):
             (h, f.analysis.doubted) for h, f in zip(self.horizons, self._fits, strict=True)
         ]
         weak = [h for h, own in marks if own and own[1].any()]
-        which = "every horizon" if len(weak) == len(marks) else f"horizons {listing(weak)}"
-        return list(weakness(self._fits, f", at {which}"))
+        which = "the horizons" if len(weak) == len(marks) else f"horizons {listing(weak)}"
+        return list(weakness(self._fits, f", at one or more of {which}"))
