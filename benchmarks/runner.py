@@ -91,12 +91,16 @@ def percent(flags: Any) -> str:
     return f"{100 * np.mean(flags):.1f}"
 
 
+def markdown(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+    head, *body = ("| " + " | ".join(map(str, line)) + " |" for line in [header, *rows])
+    return "\n".join([head, "|---|" + "--:|" * (len(header) - 1), *body])
+
+
 def publish(
     page: Path, name: str, header: Sequence[str], rows: Sequence[Sequence[Any]]
 ) -> None:
     """Print a table, and write it between the markers of its name in a docs page."""
-    lines = [header, ["---"] + ["--:"] * (len(header) - 1), *rows]
-    table = "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+    table = markdown(header, rows)
     print(f"\n{name}\n{table}", flush=True)
     marked = re.compile(rf"(<!-- table: {name} -->\n).*?(<!-- end -->)", re.DOTALL)
     if page.exists() and marked.search(text := page.read_text(encoding="utf8")):

@@ -16,6 +16,7 @@ from tests.reference import ROOT
 EXAMPLE = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```\n)?", re.DOTALL)
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("datasets/*.md")]
 WITH_CODE = [page for page in PAGES if EXAMPLE.search(page.read_text(encoding="utf8"))]
+WITH_CODE.remove(ROOT / "docs" / "answers.md")  # The script that writes it runs its code.
 
 
 # The summaries repeat these warnings.
@@ -25,8 +26,6 @@ def test_examples_print_what_the_page_shows(page, request, capsys, tmp_path, mon
     text, names = page.read_text(encoding="utf8"), {"__name__": "__main__"}
     if "hong_kong.load" in text:
         request.getfixturevalue("hong_kong_file")
-    for name in re.findall(r'read_csv\("(\w+\.csv)"', text):
-        shutil.copy(request.getfixturevalue("real_data")(name), tmp_path)
     monkeypatch.chdir(tmp_path)
 
     def with_real_output(example):
