@@ -77,27 +77,20 @@ def main():
 
     ours = each(paths)
     if "bands" in chosen.parts:
-        header = [
-            f"{what}, {s}"
-            for what in ("Width", "Covers", "Pointwise")
-            for s in ("kernel", "penalised")
-        ]
         widths = with_ratios([[r[f"{s} width"].mean() for s in SMOOTHERS] for r in ours])
         rates = [
-            [percent(r[f"{s} {k}"]) for k in ("covers", "pointwise") for s in SMOOTHERS]
+            [
+                "/".join(percent(r[f"{s} {k}"]) for s in SMOOTHERS)
+                for k in ("covers", "pointwise")
+            ]
             for r in ours
         ]
-        rows = [[*a, *b] for a, b in zip(widths, [*rates, [""] * 4], strict=True)]
-        publish(page, "bands", ["Design", *header], rows)
-    if "power" in chosen.parts:
-        header = [
-            "Design",
-            "Wald",
-            "Score, kernel",
-            "Score, penalised",
-            "Size, kernel",
-            "Size, penalised",
+        rows = [
+            [name, "/".join(width), *rate]
+            for (name, *width), rate in zip(widths, [*rates, ["", ""]], strict=True)
         ]
+        publish(page, "bands", ["Design", "Width", "Covers", "Pointwise"], rows)
+    if "power" in chosen.parts:
         rates = [
             [
                 *(r[["wald", "kernel score", "penalized score"]] <= 0.05).mean(),
@@ -108,7 +101,11 @@ def main():
         rows = zip(
             [*NAMES, "Mean, without `flat`"], [*rates, np.mean(rates[:-1], axis=0)], strict=True
         )
-        publish(page, "power", header, [[name, *map(percent, row)] for name, row in rows])
+        rows = [
+            [name, percent(wald), *("/".join(map(percent, pair)) for pair in (r[:2], r[2:]))]
+            for name, (wald, *r) in rows
+        ]
+        publish(page, "power", ["Design", "Wald", "Score", "Size"], rows)
     if "errors" in chosen.parts:
         squares = [[r[f"{s} error"].mean() for s in (*SMOOTHERS, "gls")] for r in ours]
         peer = np.full(len(PATHS), np.nan)

@@ -178,6 +178,21 @@ def hard(rng, case, smoother):
     }
 
 
+ESTIMATES = {
+    name: lambda r, name=name: f"{round(r[name.lower()].mean(), 2) + 0:.2f}"
+    for name in ("Estimate", "Corrected")
+}
+
+
+def in_pairs(results, measures, label="`{}`".format):
+    """Give a header and a row for each design, whose cells are the kernel's/the penalised."""
+    rows = [
+        [label(design), *("/".join(filter(None, map(m, frames))) for m in measures.values())]
+        for design, frames in results.items()
+    ]
+    return ["Design", *measures], rows
+
+
 class Tables:
     """A method for each table, which gives its header and rows."""
 
@@ -198,38 +213,29 @@ class Tables:
             results[design] = [
                 a.assign(**b) for a, b in zip(results[design], frames, strict=True)
             ]
-        header = ["Design", "Smoother", "Truth", "Estimate", "Corrected", "Worst single"]
-        rows = [
-            [
-                *(f"`{design}`", smoother),
-                *(
-                    f"{round(r[k].mean(), 2) + 0:.2f}"
-                    for k in ("truth", "estimate", "corrected")
-                ),
-                percent((r.filter(like="p ") <= 0.05).mean().max()),
-                percent(r.joint <= 0.05) if "joint" in r else "",
-                *(percent(r.covers), percent(r.band) if "band" in r else ""),
-            ]
-            for design, frames in results.items()
-            for smoother, r in zip(SMOOTHERS, frames, strict=True)
-        ]
-        return [*header, "Joint", "Interval", "Band"], rows
+        measures = {
+            **ESTIMATES,
+            "Worst single": lambda r: percent((r.filter(like="p ") <= 0.05).mean().max()),
+            "Joint": lambda r: percent(r.joint <= 0.05) if "joint" in r else "",
+            "Interval": lambda r: percent(r.covers),
+            "Band": lambda r: percent(r.band) if "band" in r else "",
+        }
+        header, rows = in_pairs(results, measures)
+        for row, frames in zip(rows, results.values(), strict=True):
+            row.insert(1, f"{frames[0].truth.mean():.2f}")
+        return [header[0], "Truth", *header[1:]], rows
 
     def noise(self):
-        rows = [
-            [
-                *(f"`{design}`", smoother),
-                *(f"{round(r[k].mean(), 2) + 0:.2f}" for k in ("estimate", "corrected")),
-                *(percent(r.p <= 0.05), percent(r.covers)),
-            ]
-            for design, frames in self.both(noise, NOISE).items()
-            for smoother, r in zip(SMOOTHERS, frames, strict=True)
-        ]
-        return ["Design", "Smoother", "Estimate", "Corrected", "Rejects", "Interval"], rows
+        measures = {
+            **ESTIMATES,
+            "Rejects": lambda r: percent(r.p <= 0.05),
+            "Interval": lambda r: percent(r.covers),
+        }
+        return in_pairs(self.both(noise, NOISE), measures)
 
     def season(self):
-        rows = [[s, percent(r.p <= 0.05)] for s, r in self.each(season, SMOOTHERS).items()]
-        return ["Smoother", "Finds the season"], rows
+        found = {"Finds the season": lambda r: percent(r.p <= 0.05)}
+        return in_pairs({"seasonal": self.each(season, SMOOTHERS).values()}, found)
 
     def level(self):
         frames, theirs = self.each(level, LEVEL), self.each(paper, LEVEL)
@@ -274,33 +280,27 @@ class Tables:
 
     def forecast(self):
         frames = self.both(forecast, ("independent", "ar5", "paper-ii"), self.fewer)
-        rows = [
-            [f"`{name}`", *(percent(r.covers) for r in pair)] for name, pair in frames.items()
-        ]
-        return ["Design", "Kernel", "Penalised"], rows
+        return in_pairs(frames, {"Covers": lambda r: percent(r.covers)})
 
     def length(self):
         cases = (("ar5", "ar8-level", "variance-break", "drifting-level"), ("drifting-level",))
         counts = self.fewer, max(self.fewer // 2, 1)
         rows = [
-            [f"`{name}`", nobs, *(percent(r.p <= 0.05) for r in pair)]
+            [f"`{name}`", nobs, "/".join(percent(r.p <= 0.05) for r in pair)]
             for function, nobs, designs, reps in zip(
                 (short, long), ("100", "20,000"), cases, counts, strict=True
             )
             for name, pair in self.both(function, designs, reps).items()
         ]
-        return ["Design", "Rows", "Kernel", "Penalised"], rows
+        return ["Design", "Rows", "Rejects"], rows
 
     def hard(self):
-        def pair(frames, measure):
-            return " / ".join(percent(measure(r)) for r in frames)
-
-        measures = (lambda r: r.p <= 0.05, lambda r: r.covers, lambda r: r.flagged)
-        rows = [
-            [HARD[case], *(pair(frames, measure) for measure in measures)]
-            for case, frames in self.both(hard, list(HARD), self.fewer).items()
-        ]
-        return ["Case", "Rejects at 5%", "Interval covers", "The summary warns"], rows
+        measures = {
+            "Rejects": lambda r: percent(r.p <= 0.05),
+            "Interval": lambda r: percent(r.covers),
+            "Warns": lambda r: percent(r.flagged),
+        }
+        return in_pairs(self.both(hard, list(HARD), self.fewer), measures, HARD.get)
 
 
 def with_mean(frames):

@@ -48,7 +48,7 @@ from tvcoef.results.testing.hypotheses import HypothesisTest
 from tvcoef.results.testing.sensitivity import Sensitivity
 from tvcoef.storage import load
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "TVGLM",
