@@ -285,3 +285,9 @@ def test_limits_are_refused_before_anything_is_allocated(data):
         assert tracemalloc.get_traced_memory()[1] < 150e6
     finally:
         tracemalloc.stop()
+
+
+def test_a_column_named_like_a_number_is_told_to_be_quoted():
+    data = pd.DataFrame({"y": np.arange(30.0), "inf": np.arange(30.0) % 7})
+    with pytest.raises(tvcoef.FormulaError, match=r"write Q\('inf'\)"):
+        tvcoef.tvols("y ~ inf", data)

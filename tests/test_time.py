@@ -215,3 +215,33 @@ def test_bandwidths_as_durations(data, times, duration, words):
 def test_a_duration_needs_dates(data):
     with pytest.raises(tvcoef.TimeError, match="not dates"):
         fit(data, bandwidth="90D")
+
+
+YEARS, FIVE_YEARS = np.arange(1950, 2010), MONTHS[:60]
+SPELT = {
+    "years": pd.Index(YEARS.astype(str), name="year"),
+    "unnamed": pd.Index(YEARS.astype(str)),
+    "objects": pd.Index(YEARS, dtype=object, name="year"),
+    "categories": pd.CategoricalIndex(YEARS, name="year"),
+    "packed": FIVE_YEARS.strftime("%Y%m"),
+    "tenths": pd.Index([f"{month.year}.{month.month}" for month in FIVE_YEARS]),
+    "two levels": pd.MultiIndex.from_arrays([FIVE_YEARS.strftime(f) for f in ("%Y", "%m")]),
+}
+PAIR = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 2)), columns=["y", "x"])
+SLOPE = np.polyfit(PAIR["x"][:-1], PAIR["y"][1:], 1)[0]
+
+
+@pytest.mark.parametrize("index", SPELT.values(), ids=SPELT)
+def test_an_index_of_times_spelt_in_digits_orders_the_rows(index):
+    res = tvcoef.tvols("y ~ lag(x)", PAIR.set_axis(index)[::-1]).fit()
+    assert res.params.iloc[1] == pytest.approx(SLOPE)
+
+
+def test_text_labels_that_are_no_times_leave_the_rows_in_order():
+    res = tvcoef.tvols("y ~ lag(x)", PAIR.set_axis(np.arange(300, 0, -5).astype(str))).fit()
+    assert res.params.iloc[1] == pytest.approx(SLOPE)
+
+
+def test_a_column_of_text_years_out_of_order_warns():
+    with pytest.warns(tvcoef.RowOrderWarning, match="time='year'"):
+        tvcoef.tvols("y ~ lag(x)", PAIR.assign(year=YEARS[::-1].astype(str)))

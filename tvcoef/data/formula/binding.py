@@ -8,6 +8,7 @@ import ast
 import builtins
 import copy
 import keyword
+import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
@@ -120,8 +121,10 @@ def with_failures(formula: Formula, code: str) -> Formula:
 
 
 def _quoting_hint(text: object, frame: pd.DataFrame) -> str:
+    words = re.split(r"\W", str(text))
     for name in map(str, frame.columns):
-        awkward = not name.isidentifier() or keyword.iskeyword(name)
+        is_number = name.lower() in ("inf", "nan", "infinity") and name in words
+        awkward = not name.isidentifier() or keyword.iskeyword(name) or is_number
         quoted = f"'{name}'" in str(text) or f'"{name}"' in str(text)
         if awkward and not quoted and not name.isdigit() and name.strip() in str(text):
             return f" To use the column {name!r}, write Q({name!r})."

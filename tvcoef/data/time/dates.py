@@ -42,6 +42,14 @@ def looks_like_date(value: object) -> bool:
     return is_date and not re.fullmatch(_NUMBER, text)
 
 
+def spells_numbers(values: pd.Index | pd.Series) -> bool:
+    """Tell whether text, objects or categories are all numbers, as '1994' is."""
+    if values.dtype.kind in "biufmM" or not len(values):
+        return False
+    parts = (pd.Series(own).astype(str).str.strip() for own in (values.take([0]), values))
+    return all(_matches(text, _NUMBER).all() for text in parts)
+
+
 def read_times(values: Any, name: str, form: str | None = None) -> tuple[pd.Index, str]:
     """Give an index of numbers, dates, periods or durations; none may be missing.
 

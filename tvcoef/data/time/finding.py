@@ -9,7 +9,7 @@ import pandas as pd
 from tvcoef._options import listing, suggestion, warn
 from tvcoef._typing import Indices
 from tvcoef.data.frames import aligned, column_of
-from tvcoef.data.time.dates import looks_like_date, read_times
+from tvcoef.data.time.dates import looks_like_date, read_times, spells_numbers
 from tvcoef.data.time.packed import YEARS, names_time, packed_form
 from tvcoef.exceptions import RowOrderWarning, TimeError
 
@@ -79,11 +79,14 @@ def index_times(index: pd.Index, labels_count: bool = True) -> pd.Index | None:
     Falling row labels are not times: ``data[::-1]`` is how people put a file in order.
     """
     levels = [index.get_level_values(i) for i in range(index.nlevels)]
-    dated = [level for level in levels if any(map(looks_like_date, level.dropna()[:1]))]
+    dated = [level for level in levels if _is_dated(level.dropna())]
     if len(dated) == 1:
         return dated[0]
     if index.nlevels > 1:
         levels = [level for level in levels if level.nunique() > 1]
+        levels = [
+            pd.to_numeric(own.astype(str)) if spells_numbers(own) else own for own in levels
+        ]
     if any(level.dtype.kind not in "iuf" or level.hasnans for level in levels):
         return None
     if len(levels) == 2 and _are_years(levels[0]) and levels[1].isin(range(1, 54)).all():
@@ -99,6 +102,13 @@ def index_times(index: pd.Index, labels_count: bool = True) -> pd.Index | None:
     return numbers if is_time or (is_plausible and (is_ordered or numbers.name)) else None
 
 
+def _is_dated(level: pd.Index) -> bool:
+    if spells_numbers(level):
+        is_time = names_time(level.name) or _examined(level.to_series()) is not None
+        return level.is_unique and is_time
+    return any(map(looks_like_date, level[:1]))
+
+
 def _are_years(numbers: Any) -> bool:
     return bool(YEARS.start <= numbers.min() <= numbers.max() < YEARS.stop)
 
@@ -110,6 +120,8 @@ def last_date(frame: pd.DataFrame) -> tuple[str, str] | None:
         if column.dtype.kind in "biuf" and not names_time(name):
             continue
         column = column.dropna()
+        if not names_time(name) and spells_numbers(column):
+            continue
         times = _examined(column)
         if times is None:
             continue
@@ -137,7 +149,7 @@ def last_date(frame: pd.DataFrame) -> tuple[str, str] | None:
 
 def _examined(column: pd.Series) -> pd.Index | None:
     """Read a sample of a column, if it holds dates or years."""
-    is_numeric = column.dtype.kind in "biuf"
+    is_numeric = column.dtype.kind in "biuf" or spells_numbers(column)
     if len(column) < 2 or not (is_numeric or looks_like_date(column.iloc[0])):
         return None
     every = np.arange(len(column))
