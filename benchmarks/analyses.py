@@ -217,7 +217,8 @@ def real_rate(res, data):
     "Seat belts",
     """
     data = pd.read_csv("uk_driver_deaths.csv", index_col=0, parse_dates=True)
-    model = tvcoef.tvols("np.log(deaths) ~ C(data.index.month) + tv(1)", data)
+    data["month"] = data.index.month
+    model = tvcoef.tvols("np.log(deaths) ~ C(month) + tv(1)", data)
     res = model.fit(smoother="penalized", breaks="auto")
     """,
 )
