@@ -213,3 +213,12 @@ def test_weights_are_those_of_wls_in_any_unit(smoother):
         .get_forecast(2, {"w": [1, 4]})
     )
     assert np.divide(*(ahead.se_obs**2 - ahead.se_mean**2)) == pytest.approx(4)
+
+
+@pytest.mark.parametrize(
+    ("second", "said"), [(-3, "is -3 in 2"), (-7, "is -3 or the like in 2")]
+)
+def test_refused_values_are_not_all_called_the_first(second, said):
+    data = pd.DataFrame({"count": [-3, second, *range(40)]})
+    with pytest.raises(tvcoef.DataError, match=said):
+        tvcoef.tvglm("count ~ tv(1)", data, family=families.Poisson()).fit()

@@ -8,6 +8,7 @@ import numpy as np
 
 from tvcoef._options import listing, one_of
 from tvcoef._typing import Array
+from tvcoef.data.formula.values import such_as
 from tvcoef.data.observing import observations
 from tvcoef.data.sample import Sample, offset_of, weights_of
 from tvcoef.data.time.timeline import where, written
@@ -57,7 +58,7 @@ class FamilyEstimator(Estimator):
         """Refuse a response outside the family's range, or an exposure without a log link."""
         if (wrong := self.law.outside(sample.y)).any():
             raise DataError(
-                f"The response {sample.formula.response.name} is {sample.y[wrong][0]:g} in "
+                f"The response {sample.formula.response.name} is {such_as(sample.y[wrong])} in "
                 f"{where(sample.span.times[wrong])}. For the {type(self.family).__name__} "
                 f"family it must {self.law.demand}."
             )

@@ -55,6 +55,11 @@ def classify(name: str, value: Column | Categories, times: pd.Index) -> Array | 
     return Categories(value)
 
 
+def such_as(wrong: Array) -> str:
+    """Name the first of some values that are refused, and say if the others differ."""
+    return f"{wrong[0]:g}" + " or the like" * bool((wrong != wrong[0]).any())
+
+
 def checked_extra(
     role: str, values: Array | Categories, times: pd.Index, rows: Indices
 ) -> Array:
@@ -63,8 +68,8 @@ def checked_extra(
         raise DataError(f"The {role} must be one column of numbers.")
     if role != "offset" and (wrong := values[rows] <= 0).any():
         raise DataError(
-            f"The {role} must be positive, but the value is {values[rows][wrong][0]:g} in "
-            f"{where(times[rows][wrong])}. To leave such rows out, set it to NaN."
+            f"The {role} must be positive, but the value is {such_as(values[rows][wrong])} "
+            f"in {where(times[rows][wrong])}. To leave such rows out, set it to NaN."
         )
     return values[rows]
 
