@@ -5,12 +5,13 @@ changing the package.
 """
 
 import warnings
+from itertools import product
 
 import numpy as np
+import pandas as pd
 import published
 from matplotlib import pyplot
 from runner import Cell, options, percent, publish, run
-from statsmodels.tsa.stattools import acf
 
 import tvcoef
 from tvcoef.datasets import hong_kong, simulate
@@ -74,40 +75,50 @@ def arch(rng):
 
 def table_1(chosen, page):
     frames = run([Cell(selection, (design,)) for design in MODELS], chosen.reps, chosen.jobs)
-    rows, medians, worst = [], [], 0
+    rows, medians = [], {}
     for design, frame in zip(MODELS, frames, strict=True):
-        median = f"{frame['median'].median():.2f}"
-        medians.append([MODELS[design], median, published.MEDIAN_BANDWIDTH[design]])
+        median = frame["median"].median()
+        medians[MODELS[design]] = f"{median:.2f} ({published.MEDIAN_BANDWIDTH[design]})"
         for bandwidth in published.ACCEPTANCE[design]:
             theirs = published.SELECTION.get((design, bandwidth), (0.0, 100.0, 0.0))
-            ours = [100 * np.mean(frame[str(bandwidth)] == kind) for kind in range(3)]
-            worst = max(worst, *np.abs(np.subtract(ours, theirs)))
-            rows.append([MODELS[design], bandwidth, *map(beside, ours, theirs)])
-    publish(page, "table1", ["Model", "Bandwidth", "Under", "Correct", "Over"], rows)
-    publish(page, "medians", ["Model", "Median bandwidth", "Paper"], medians)
-    print(f"Largest distance from the paper: {worst:.2f} points")
+            for kind, outcome in enumerate(("under", "correct", "over")):
+                ours = float(percent(frame[str(bandwidth)] == kind))
+                rows.append([MODELS[design], bandwidth, outcome, ours, theirs[kind]])
+    cells = saved(page, "table1", ["outcome"], rows)
+    rows = [
+        [model, *digest(own[own["outcome"] == "correct"]), medians[model]]
+        for model, own in cells.groupby("model")
+    ]
+    publish(page, "table1", ["Model", "Correct", "Largest gap", "Median bandwidth"], rows)
 
 
 def table_2(chosen, page):
-    rows, far = [], []
+    rows = []
     for design, table in published.ACCEPTANCE.items():
         (frame,) = run([Cell(statistics, (design,))], chosen.reps, chosen.jobs)
         # Both models have three columns and about 500 rows, so they share their nulls.
         cells = [Cell(null, ("paper-i", bandwidth)) for bandwidth in table]
         nulls = run(cells, null_reps(chosen.reps), chosen.jobs)
         for (bandwidth, theirs), draws in zip(table.items(), nulls, strict=True):
-            ours = [
-                accepted(frame[f"{bandwidth} {weight}"], draws[weight], level)
-                for weight in WEIGHTS
-                for level in (90, 95)
-            ]
-            rows.append([MODELS[design], bandwidth, *map(beside, ours, theirs)])
-            for a, b, level in zip(ours, theirs, (90, 95) * 3, strict=True):
-                if abs(a - b) > 2.5 and abs(a - level) >= abs(b - level):
-                    far.append((design, bandwidth, level, round(a, 1), b))
-    columns = [f"{weight} {level}%" for weight in WEIGHTS for level in (90, 95)]
-    publish(page, "table2", ["Model", "Bandwidth", *columns], rows)
-    print(f"Over 2.5 points from the paper, and no nearer the nominal level: {far}")
+            for (weight, level), paper in zip(product(WEIGHTS, (90, 95)), theirs, strict=True):
+                ours = accepted(frame[f"{bandwidth} {weight}"], draws[weight], level)
+                rows.append([MODELS[design], bandwidth, weight, level, ours, paper])
+    cells = saved(page, "table2", ["weight", "level"], rows)
+    rows = [[*key, *digest(own)] for key, own in cells.groupby(["model", "level"])]
+    publish(page, "table2", ["Model", "Level", "Accepted", "Largest gap"], rows)
+
+
+def saved(page, name, keys, rows):
+    """Write every cell of a table to a file beside the page."""
+    cells = pd.DataFrame(rows, columns=["model", "bandwidth", *keys, "tvcoef", "paper"])
+    cells.to_csv(page.with_name(f"{name}.csv"), index=False)
+    return cells
+
+
+def digest(cells):
+    """Give the range of our cells and of the paper's, and the largest gap between two."""
+    ours, theirs = (f"{cells[k].min():.1f}–{cells[k].max():.1f}" for k in ("tvcoef", "paper"))
+    return f"{ours} ({theirs})", f"{(cells['tvcoef'] - cells['paper']).abs().max():.1f}"
 
 
 def ar_arch(chosen, page):
@@ -139,24 +150,15 @@ def table_3(chosen, page):
     for term, theirs in published.HONG_KONG.items():
         paper = paper_tests(model, term, 0.13, calibration="simulation", draws=chosen.reps)
         tests = {
-            "tvcoef, the paper's settings": paper.values(),
-            "tvcoef, defaults": [plain.test_constancy(term, weight=w) for w in WEIGHTS],
-            "defaults, with `C(weekday)`": [
-                weekdays.test_constancy(term, weight=w) for w in WEIGHTS
-            ],
+            "its settings": paper.values(),
+            "defaults": [plain.test_constancy(term, weight=w) for w in WEIGHTS],
+            "with `C(weekday)`": [weekdays.test_constancy(term, weight=w) for w in WEIGHTS],
         }
-        rows.append([term, "published", *(f"{s:.1f} ({p:.2f})" for s, p in theirs)])
+        rows.append([term, "the paper", *(f"{s:.1f} ({p:.2f})" for s, p in theirs)])
         for label, own in tests.items():
             rows.append(["", label, *(f"{t.statistic:.1f} ({t.pvalue:.3f})" for t in own)])
     publish(page, "table3", ["Term", "Source", *WEIGHTS], rows)
-    rows = [
-        [label, *(f"{r:.2f}" for r in acf(res.resid, nlags=7)[[1, 7]])]
-        for label, res in (("without weekdays", plain), ("with `C(weekday)`", weekdays))
-    ]
-    publish(page, "weekly", ["Residuals", "Lag 1", "Lag 7"], rows)
     tuning_table(model, page)
-    final = tvcoef.tvols("admissions ~ no2 + tv(1, dust)", data).fit(bandwidth=0.13)
-    final.plot_paths().savefig(page.parent / "images" / "hong_kong_paths.png", dpi=110)
 
 
 def tuning_table(model, page):
