@@ -36,6 +36,6 @@ def faults(fit: Labelled) -> Iterator[str]:
         )
     if (events := facts.get("events")) is not None and events < _FEW_EVENTS * len(varying):
         yield (
-            f"The rarer outcome is in only {counted(events, 'row')}: too few events for paths "
+            f"Only {counted(events, 'row')} with the rarer outcome: too few events for paths "
             f"of {listing(varying)}, which a single one can shape. Make those terms constant."
         )
