@@ -104,7 +104,7 @@ def test_an_outlier_is_not_separation():
     )
 
 
-@pytest.mark.filterwarnings("ignore:Only . rows show")
+@pytest.mark.filterwarnings("ignore:Only . rows with")
 def test_rare_events_hold_the_level_and_very_few_are_warned_of():
     fits = [counts(0.05, seed, formula="y ~ tv(1, x)").fit() for seed in range(20)]
     assert sum(res.test_constancy("x", draws=99).pvalue <= 0.05 for res in fits) <= 3
