@@ -67,10 +67,13 @@ class Within:
     def combine(self, coefficients: Array, rows: Indices | slice = slice(None)) -> Array:
         """Give the values of K coefficients in some rows."""
         entities, periods = self.panel.entities[rows], self.panel.periods[rows]
-        entity, time = (own @ coefficients for own in self._effects)
-        values = -entity[entities] - time[periods]
+        used: Indices | slice = slice(None)
+        if len(periods) < self.curves.shape[1]:  # Then work out only the rows' own periods.
+            used, periods = periods, np.arange(len(periods))
+        entity, time = self._effects
+        values = -(entity @ coefficients)[entities] - (time[used] @ coefficients)[periods]
         for x, own in zip(self.x, self.blocks, strict=True):
-            values += x[rows] * (coefficients[own] @ self.curves[own])[periods]
+            values += x[rows] * (coefficients[own] @ self.curves[own, used])[periods]
         return values
 
     def gram_of(self, rows: Indices) -> Array:
