@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from hypothesis import given, seed
 from hypothesis import strategies as st
 from linearmodels import IV2SLS
@@ -104,6 +105,18 @@ def test_several_terms_may_be_instrumented():
     assert list(res.first_stage) == ["q", "x"] and res.first_stage["q"].strength.min() > 50
     assert_allclose(res.params[["q", "x"]], [0, 1.5], atol=0.15)
     assert res.test_significance("q").pvalue > 0.01 and res.test_significance("x").pvalue < 0.01
+
+
+def test_strength_is_that_of_the_rows_in_the_window():
+    # The ends of the sample have half a window, and the middle third has few rows.
+    whole = pd.concat([market(seed=k) for k in range(12)], ignore_index=True)
+    data = whole[(whole.index // 1600 != 1) | (whole["w"] > 0.7)].reset_index()
+    res = tvcoef.tviv("y ~ w + tv(1, [x ~ z1])", data, time="index").fit(df={"x": 4})
+    reach = 0.5 / res.edf["x"] * len(whole)
+    for time in data["index"].iloc[[0, 800, 1800, -1]]:
+        near = data[(data["index"] - time).abs() < reach]
+        theirs = smf.ols("x ~ w + z1", near).fit(cov_type="HC0").tvalues["z1"] ** 2
+        assert res.first_stage.strength["x"][time] == pytest.approx(theirs, rel=0.3)
 
 
 def test_weak_stretches_are_named_and_marked():

@@ -120,14 +120,16 @@ class FirstStages:
             np.corrcoef(parts).reshape(len(x), -1) + 1e-12 * np.eye(len(x))
         ) / parts.std(axis=1)
         parts, x, residuals = mixing @ parts, mixing @ x, mixing @ residuals
-        both, rows = np.array([parts * x, long_run_parts(parts * residuals)]), len(times)
+        both = np.array([parts * x, long_run_parts(parts * residuals)])
         if reach is None:
-            gain, variance = both.mean(axis=-1, keepdims=True)
+            (gain, variance), rows = both.mean(axis=-1, keepdims=True), np.array([len(times)])
         else:
             grid = Grid.coarse(times, reach)
             windows = Windows(times, grid.times, reach, KERNELS["epanechnikov"])
             means = windows.sums(both)[0] / windows.sums(np.ones(len(times)))[0]
-            (gain, variance), rows = grid.interpolate(means, times), round(2 * reach * rows)
+            gain, variance = grid.interpolate(means, times)
+            # A window holds fewer rows at the ends of the sample, and where they are sparse.
+            rows = times.searchsorted(times + reach) - times.searchsorted(times - reach)
         return np.minimum(
             rows * np.maximum(gain, 0) ** 2 / (np.abs(variance) + 1e-300) / spare, 1e12
         )
