@@ -269,6 +269,11 @@ class PenalizedRegression(PartialRegression):
         weights = self.beside_constants(self.smoother.weights(functionals))
         return weights, self._missed(weights, functionals)
 
+    @cached_property
+    def _rough_fixed(self) -> Array:
+        """Smooth the constant columns without the leverage, which costs far more here."""
+        return self._unsmoothed(self.fixed)
+
     def _missed(self, weights: Array, meant: Array | float) -> Array:
         sums = self.smoother.design.project(weights) - meant
         return sums[:, : len(self.prior.deviation)] * self.prior.deviation
