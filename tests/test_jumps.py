@@ -34,6 +34,27 @@ def test_without_drift_jumps_are_dummies(breaks, dummies):
     assert_allclose(res._analysis.regression.param_weights() @ DATA["y"], res.params)
 
 
+def test_a_table_of_models_lists_the_jumps():
+    res, dummy = fit(breaks={"x": "2010-01"}, df=1), smf.ols("y ~ z + x + x:after", DATA).fit()
+    lines = str(tvcoef.summary_col([res, dummy], stars=True)).splitlines()
+    (row,) = (k for k, line in enumerate(lines) if line.startswith("x, jump at 2010-01"))
+    assert lines[row].split()[-1] == f"{dummy.params['x:after']:.4f}***"
+    assert lines[row + 1].strip() == f"({res.breaks['std_err'].item():.4f})"
+
+
+def test_a_table_of_ratios_lists_the_jumps():
+    rate = np.exp(2 + DATA["after"] * (DATA["x"] / 5 - 1))
+    data, family = DATA.assign(y=np.random.default_rng(0).poisson(rate)), sm.families.Poisson()
+    res = tvcoef.tvglm("y ~ tv(1, x)", data, family=family).fit(df=1, breaks=["2010"])
+    theirs = smf.glm("y ~ after * x", data, family=family).fit(cov_type="HC0")
+    logs = pd.concat([theirs.params, theirs.conf_int()], axis=1).loc[["after", "after:x"]]
+    table = res.ratio_table(2).loc[["Intercept, jump at 2010-01", "x, jump at 2010-01"]]
+    assert_allclose(
+        table[["ratio", "lower", "upper"]], np.exp(logs.mul([1, 2], axis=0)), rtol=0.05
+    )
+    assert list(res.ratio_table({"x": 2}).index) == ["x", "x, jump at 2010-01"]
+
+
 def test_the_jumps_of_counts_are_dummies_too():
     data = DATA.assign(
         y=np.random.default_rng(0).poisson(np.exp(2 - DATA["after"] + DATA["z"] / 5))

@@ -1,7 +1,6 @@
 """The summaries of tests, selections and comparisons."""
 
 from collections.abc import Sequence
-from copy import copy
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -167,7 +166,7 @@ def summary_col(
     ----------
     results : list
         Results of tvcoef, statsmodels or linearmodels. A system takes a column for
-        each of its equations.
+        each of its equations. Jumps follow the coefficients.
     model_names, stars, float_format, regressor_order, drop_omitted
         As for statsmodels' ``summary_col``.
 
@@ -180,8 +179,7 @@ def summary_col(
 
     given = list(results) if isinstance(results, list | tuple) else [results]
     fits = [own for fit in given for own in getattr(fit, "equations", {"": fit}).values()]
-    fits = [_like_statsmodels(fit) if hasattr(fit, "std_errors") else fit for fit in fits]
-    tested = [_as_tested(fit) for fit in fits]
+    tested = [_like_statsmodels(fit) for fit in fits]
     counts = {"No. Observations": lambda fit: f"{fit.nobs:.0f}"}
     frame: pd.DataFrame = summary2.summary_col(
         tested, float_format, model_names, stars, counts, regressor_order, drop_omitted
@@ -192,31 +190,32 @@ def summary_col(
         rows.append([str(name), *(Number(c + m) for c, m in zip(cells, marks, strict=True))])
     notes = ["Standard errors in parentheses." + " * p<.1, ** p<.05, *** p<.01." * stars]
     notes += [_AVERAGE_NOTE] * any(averages_row(fits))
-    notes += [_CORRECTED_NOTE] * any(a is not b for a, b in zip(fits, tested, strict=True))
+    notes += [_CORRECTED_NOTE] * any(
+        not np.array_equal(fit.params, shown.params[: len(fit.params)], equal_nan=True)
+        for fit, shown in zip(fits, tested, strict=True)
+    )
     return Summary("", [Table(["", *map(str, frame.columns)], rows)], notes)
 
 
 def _like_statsmodels(fit: Any) -> Any:
-    """Give a result of linearmodels the names that the table asks for."""
-    (response,) = getattr(fit.model.dependent, "vars", None) or fit.model.dependent.cols
-    model = SimpleNamespace(endog_names=str(response), exog_names=list(fit.params.index))
-    model.data = SimpleNamespace(param_names=model.exog_names)
-    own = {name: getattr(fit, name) for name in ("params", "pvalues", "nobs", "rsquared")}
-    intervals = fit.conf_int().set_axis([0, 1], axis=1)
-    return SimpleNamespace(
-        **own,
-        model=model,
-        bse=fit.std_errors,
-        tvalues=fit.tstats,
-        conf_int=lambda alpha: intervals,
-    )
-
-
-def _as_tested(fit: Any) -> Any:
-    """Give results whose `params` are what their standard errors and stars are about."""
-    twin = getattr(fit, "_unbiased", None)
-    if twin is None or np.array_equal(twin.params, fit.params):
+    """Give a result of ours or of linearmodels the names that statsmodels' table asks for."""
+    if (tested := getattr(fit, "_tested", None)) is not None:
+        response, adjusted = fit.model.endog_names, fit.rsquared_adj
+    elif hasattr(fit, "std_errors"):
+        (response,) = getattr(fit.model.dependent, "vars", None) or fit.model.dependent.cols
+        tested, adjusted = pd.concat([fit.params, fit.std_errors, fit.pvalues], axis=1), np.nan
+    else:
         return fit
-    shown = copy(fit._results)
-    shown._cache, shown.params = {"pvalues": np.asarray(fit.pvalues)}, twin.params
-    return type(fit)(shown)
+    (params, bse, pvalues), names = tested.to_numpy(float).T, list(tested.index)
+    unshown = np.full((len(names), 2), np.nan)
+    return SimpleNamespace(
+        model=SimpleNamespace(endog_names=str(response), exog_names=names),
+        params=params,
+        bse=bse,
+        pvalues=pvalues,
+        tvalues=unshown[:, 0],
+        conf_int=lambda alpha: unshown,
+        nobs=fit.nobs,
+        rsquared=fit.rsquared,
+        rsquared_adj=adjusted,
+    )

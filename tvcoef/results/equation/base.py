@@ -384,6 +384,13 @@ class EquationResults(LikelihoodModelResults):
         twin.params, twin.use_t = self.params - self._analysis.bias, self.use_t
         return twin
 
+    @property
+    def _tested(self) -> pd.DataFrame:
+        """The coefficients less their bias and then the jumps, as a paper's table has them."""
+        own = {"size": self._unbiased.params, "std_err": self.bse, "pvalue": self.pvalues}
+        steps = jumps.named_breaks(self._labelled)[list(own)]
+        return pd.concat([pd.DataFrame(own, self._sample.names), steps])
+
     def _facts(self) -> dict[str, tuple[str, str]]:
         """Give the facts of the summary that this kind of model adds, or replaces by label."""
         return {}

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from tvcoef._options import checked, is_number
 from tvcoef._typing import Array, Mask
@@ -20,6 +21,7 @@ from tvcoef.results.equation.wrapper import TVOLSResultsWrapper
 from tvcoef.results.forecasts import predicting
 from tvcoef.results.labelled import method
 from tvcoef.results.paths.curves import Curve, summed
+from tvcoef.results.paths.jumps import named_breaks
 
 
 class TVGLMResults(EquationResults):
@@ -145,16 +147,22 @@ class TVGLMResults(EquationResults):
         -------
         DataFrame
             `per`, the `ratio` with its `lower` and `upper` end, and the `pvalue`. For a
-            varying term the ratio is the geometric mean over time.
+            varying term the ratio is the geometric mean over time. Each jump has a row too:
+            the factor by which its term's ratio changes.
         """
         sizes = np.full(len(self.params), np.nan if isinstance(per, Mapping) else _units(per))
         sizes[self._is_intercept & ~np.isnan(sizes)] = 1
         for term, size in per.items() if isinstance(per, Mapping) else ():
             sizes[columns_of(self._sample, term)] = _units(size)
-        lower, upper = np.sort(np.exp(sizes[:, None] * self.conf_int(alpha))).T
-        columns = {"per": sizes, "ratio": np.exp(sizes * self.params)}
-        columns |= {"lower": lower, "upper": upper, "pvalue": self.pvalues}
-        table = pd.DataFrame(columns, self._sample.names)
+        names, steps = self._sample.names, named_breaks(self._labelled)
+        sizes = np.append(sizes, sizes[[names.index(own) for own in steps["column"]]])
+        half = np.outer(steps["std_err"], ndtri([alpha / 2, 1 - alpha / 2]))
+        intervals = np.vstack([self.conf_int(alpha), steps[["size"]].to_numpy() + half])
+        lower, upper = np.sort(np.exp(sizes[:, None] * intervals)).T
+        columns = {"per": sizes, "ratio": np.exp(sizes * np.append(self.params, steps["size"]))}
+        columns |= {"lower": lower, "upper": upper}
+        columns["pvalue"] = np.append(self.pvalues, steps["pvalue"])
+        table = pd.DataFrame(columns, [*names, *steps.index])
         return table.dropna(subset="per").rename_axis(columns=self._ratio_name)
 
     @property

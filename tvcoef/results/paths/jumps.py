@@ -22,6 +22,13 @@ def breaks(fit: Labelled) -> pd.DataFrame:
     return pd.DataFrame(table | {"size": size, "std_err": error, "pvalue": pvalue})
 
 
+def named_breaks(fit: Labelled) -> pd.DataFrame:
+    """Give `breaks` with the labels that they have among coefficients."""
+    found = breaks(fit)
+    named = zip(found["column"], written(pd.Index(found["date"])), strict=True)
+    return found.set_axis([f"{column}, jump at {date}" for column, date in named])
+
+
 def breaks_table(fit: Labelled, names: list[str]) -> list[Table]:
     """Set the jumps out for the summary, if there are any."""
     if not (jumps := fit.analysis.choice.jumps):
