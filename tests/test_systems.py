@@ -50,6 +50,21 @@ def test_a_moving_mean_is_told_of():
 
 
 @pytest.mark.filterwarnings("ignore::tvcoef.UnitRootWarning")
+@pytest.mark.parametrize("varying", [None, []])
+def test_a_mean_that_moves_far_does_not_hide_in_the_lags(varying):
+    rise = 8 * np.tanh(np.linspace(-3, 3, 300))[:, None]
+    fits = [TVVAR(series(0.85, seed) + rise, 1, varying=varying).fit() for seed in range(6)]
+    assert max(res.test_constancy("const", draws=199).pvalue for res in fits) <= 0.05
+
+
+def test_rounding_does_not_test_the_mean_where_a_regressor_is_a_cosine():
+    cosine = pd.DataFrame({"wave": np.cos(np.pi * (np.arange(300) - 0.5) / 299)})
+    models = [TVVAR(series() + origin, 1, exog=cosine, varying=[]) for origin in (0, 1e4)]
+    near, far = (own.fit().test_constancy("const", draws=99).statistic for own in models)
+    assert far == pytest.approx(near, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::tvcoef.UnitRootWarning")
 @pytest.mark.parametrize(
     ("model", "fit"),
     [

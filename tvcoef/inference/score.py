@@ -33,6 +33,8 @@ from tvcoef.smoothing.running import slabs
 
 #: A constant term with more columns is not set free just to estimate the errors.
 _MOST_FREED = 3
+#: A score with less than this share of the largest variance is only rounding.
+_ALL_FITTED = 1e-12
 _BATCH_VALUES = 2_000_000
 
 
@@ -98,6 +100,12 @@ class Scores:
     def observed(self) -> Array:
         """The (1, scores) scores of the data."""
         return self.null.evidence.data.y[None] @ self.weights.T
+
+    def evened(self) -> "Scores":
+        """Scale the cosines to give scores of one size, however much of each the null fits."""
+        variances = self.covariance.diagonal().reshape(len(self.columns), -1).sum(axis=0)
+        sizes = np.sqrt(np.maximum(variances / variances.max(), _ALL_FITTED))
+        return replace(self, cosines=self.cosines / sizes[:, None])
 
     def of(self, x: Array, columns: Array, residuals: Array) -> Array:
         """Give the (draws, scores) of (columns, draws, n) and (draws, n) residuals."""
