@@ -90,11 +90,8 @@ def persistent(rng, shift):
     data += shift * 2 * (1 + np.tanh(np.linspace(-3, 3, 251)))[:, None] / 2
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", tvcoef.UnitRootWarning)
-        model, constant = (
-            tvcoef.TVVAR(data[:-4], 1),
-            tvcoef.TVVAR(data[:-4], 1, varying=[]).fit(),
-        )
-        res = model.fit()
+        model = tvcoef.TVVAR(data[:-4], 1)
+        res, constant = model.fit(), tvcoef.TVVAR(data[:-4], 1, varying=[]).fit()
         fits = {"fixed": res, "moving": model.fit(mean="moving")}
         fits["kernel"] = model.fit(smoother="kernel")
     ours, theirs = (
