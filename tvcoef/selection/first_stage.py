@@ -126,8 +126,7 @@ class FirstStages:
         else:
             grid = Grid.coarse(times, reach)
             windows = Windows(times, grid.times, reach, KERNELS["epanechnikov"])
-            means = windows.sums(both)[0] / windows.sums(np.ones(len(times)))[0]
-            gain, variance = grid.interpolate(means, times)
+            gain, variance = grid.interpolate(windows.mean(both), times)
             # A window holds fewer rows at the ends of the sample, and where they are sparse.
             rows = times.searchsorted(times + reach) - times.searchsorted(times - reach)
         return np.minimum(
