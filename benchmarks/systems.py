@@ -165,7 +165,7 @@ def persistent_table(reps, jobs):
         [
             shift,
             f"{r.ours.mean() / r.theirs.mean():.2f}",
-            *map(percent, r.mean()[2:]),
+            *(percent(r[own]) for own in ("fixed", "moving", "kernel", "first", "fourth")),
         ]
         for shift, r in zip(shifts, frames, strict=True)
     ]
