@@ -57,6 +57,25 @@ def test_a_mean_that_moves_far_does_not_hide_in_the_lags(varying):
     assert max(res.test_constancy("const", draws=199).pvalue for res in fits) <= 0.05
 
 
+@pytest.mark.parametrize("lags", [0, 1])
+def test_a_mean_that_is_held_does_not_hide_in_the_errors(lags):
+    fall = np.outer(np.linspace(2, -2, 190), [1, 0])
+    fits = [TVVAR(series(0, seed, 2, 190) + fall, lags).fit() for seed in range(6)]
+    assert max(res.test_constancy("const", draws=199).pvalue for res in fits) <= 0.05
+    assert "The errors of s0 may be near a unit root" in said(fits[0])
+    assert "The errors of" not in said(TVVAR(series(), 1).fit())
+
+
+def test_a_path_held_at_one_df_is_tested_as_a_constant_is():
+    data = series(0, 0, 1, 190) + np.linspace(2, -2, 190)[:, None]
+    held, constant = (
+        tvcoef.tvols(formula, data).fit(smoother="penalized", df=df).test_constancy("Intercept")
+        for formula, df in (("s0 ~ tv(1)", 1), ("s0 ~ 1", None))
+    )
+    assert held.statistic == pytest.approx(constant.statistic, rel=0.05)
+    assert held.pvalue <= 0.01
+
+
 def test_rounding_does_not_test_the_mean_where_a_regressor_is_a_cosine():
     cosine = pd.DataFrame({"wave": np.cos(np.pi * (np.arange(300) - 0.5) / 299)})
     models = [TVVAR(series() + origin, 1, exog=cosine, varying=[]) for origin in (0, 1e4)]

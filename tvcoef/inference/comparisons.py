@@ -15,6 +15,7 @@ from tvcoef.inference.regeneration import Equation, Process
 from tvcoef.inference.resampling import is_long
 from tvcoef.inference.statistic import involved, picks_columns
 from tvcoef.selection.choice import Choice
+from tvcoef.selection.penalized import PenalizedChoice
 from tvcoef.selection.working import Working
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.partial import PartialRegression
@@ -71,6 +72,7 @@ class Comparisons:
         self.data, self.choice = data, choice
         self.declared = Evidence(regression, data)
         self._known: dict[tuple[bytes, bool], Evidence] = {}
+        self._released: dict[bytes, Evidence] = {}
         self._possible: dict[bytes, bool] = {}
 
     @cached_property
@@ -117,6 +119,21 @@ class Comparisons:
         if key not in self._known:
             self._known[key] = Evidence(self.choice.related(data, np.ones_like(varying)), data)
         return self._known[key]
+
+    def released(self, columns: Mask) -> Evidence:
+        """Give a fit in which no change of these paths passes for dependence of the errors.
+
+        The declared one will do, unless it holds them at one df and finds some dependence.
+        """
+        choice, data = self.choice, self.data
+        if not (isinstance(choice, PenalizedChoice) and data.may_filter):
+            return self.declared
+        held = columns & data.varying & (choice.df == 1)
+        if not (held.any() and self.declared.errors.dynamics.order):
+            return self.declared
+        if (key := held.tobytes()) not in self._released:
+            self._released[key] = Evidence(choice.released(data, held), data)
+        return self._released[key]
 
     @property
     def unrestricted(self) -> Null:

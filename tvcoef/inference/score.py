@@ -181,6 +181,8 @@ class ScoreTests(Tests):
         wider = data.varying | involved(rows)
         is_freed = (wider & ~data.varying).sum() <= _MOST_FREED and comparisons.can_vary(wider)
         free = comparisons.with_varying(wider) if is_freed else comparisons.declared
+        if free is comparisons.declared and value is None:
+            free = comparisons.released(involved(rows))
         # A season needs as many cosines as the free fit has found it to have.
         found = round(1.5 / free.regression.bandwidth) if len(rows) == 1 else 0
         data = replace(data, x=data.stand_ins(data.x) * null.reweighting)

@@ -128,10 +128,20 @@ class PenalizedChoice(Choice):
         was_centred = data.intercept in np.flatnonzero(self.varying[kept])
         is_centred = data.intercept is not None and varying[data.intercept]
         if varying.any() and ((known < 0).any() or was_centred != is_centred):
-            other = replace(other, prior=replace(NO_PRIOR, jumps=self.jumps.of_columns(known)))
-            found = other.search(data).explore(other.smoothness).smoothness
-            return replace(other, smoothness=found)._settled(data).regression(data)
+            return other._searched_again(data, self.jumps.of_columns(known))
         return replace(other, prior=self.prior.of_columns(known)).regression(data)
+
+    def released(self, data: Observations, columns: Mask) -> PenalizedRegression:
+        """Set up the declared model, with the df of some paths left to the data."""
+        known = np.where(columns, -1, self.varying.cumsum() - 1)[self.varying]
+        start = self.smoothness.carried(known, len(data.y), self.memory)
+        other = replace(self, smoothness=start, df=np.where(columns, np.nan, self.df))
+        return other._searched_again(data, self.jumps)
+
+    def _searched_again(self, data: Observations, jumps: Jumps) -> PenalizedRegression:
+        other = replace(self, prior=replace(NO_PRIOR, jumps=jumps))
+        found = other.search(data).explore(other.smoothness).smoothness
+        return replace(other, smoothness=found)._settled(data).regression(data)
 
     def without_level(self, data: Observations) -> PenalizedRegression:
         """Keep the other paths' prior, which was that of centred columns all along."""

@@ -99,6 +99,11 @@ def _notes(whole: Whole, tests: Array) -> Iterator[str]:
             "can then take a trend for changing dynamics, and understate persistence. For "
             "levels that trend, such as log output or prices, use differences."
         )
+    if wandering := listing(names[[own.looks_integrated for own in system.equations]]):
+        yield (
+            f"The errors of {wandering} may be near a unit root, so standard errors and bands "
+            "cannot be trusted. Add lags, let the mean move, or try differences."
+        )
     for _, pvalue in tests[len(names) + 1 :] if system.varying.any() else ():
         if system.is_mean_fixed and pvalue <= _LEVEL:
             yield (
