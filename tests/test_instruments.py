@@ -119,6 +119,18 @@ def test_strength_is_that_of_the_rows_in_the_window():
         assert res.first_stage.strength["x"][time] == pytest.approx(theirs, rel=0.3)
 
 
+@pytest.mark.filterwarnings("ignore::tvcoef.TVCoefWarning")
+def test_a_few_rows_that_fit_by_chance_are_not_strong():
+    data = market(0.6).assign(index=np.r_[:390, 400:600:20])
+    data.iloc[390:, data.columns.get_indexer(["z1", "w", "x"])] = [
+        [0.05, 0, 1.5],
+        [0.05, 0, -1.5],
+    ] * 4 + [[2, 0, 1.2], [0.05, 0, 1.5]]
+    res = tvcoef.tviv("y ~ tv(1, [x ~ z1])", data, time="index").fit(df={"x": 4})
+    assert smf.ols("x ~ z1", data.tail(4)).fit().fvalue < 1
+    assert res.first_stage.strength["x"].iloc[-1] < 3
+
+
 def test_weak_stretches_are_named_and_marked():
     with pytest.warns(
         tvcoef.TVCoefWarning,

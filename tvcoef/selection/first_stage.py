@@ -126,7 +126,10 @@ class FirstStages:
         else:
             grid = Grid.coarse(times, reach)
             windows = Windows(times, grid.times, reach, KERNELS["epanechnikov"])
-            gain, variance = grid.interpolate(windows.mean(both), times)
+            means = windows.mean(np.array([*both, parts**2, residuals**2]))
+            gain, variance, spread, noise = grid.interpolate(means, times)
+            # A few rows decide a window's robust variance, and can make it small by chance.
+            variance = np.maximum(variance, spread * noise)
             # A window holds fewer rows at the ends of the sample, and where they are sparse.
             rows = times.searchsorted(times + reach) - times.searchsorted(times - reach)
         return np.minimum(
