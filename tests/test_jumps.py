@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from linearmodels import IV2SLS
 from numpy.testing import assert_allclose
 
 import tvcoef
@@ -40,6 +41,20 @@ def test_a_table_of_models_lists_the_jumps():
     (row,) = (k for k, line in enumerate(lines) if line.startswith("x, jump at 2010-01"))
     assert lines[row].split()[-1] == f"{dummy.params['x:after']:.4f}***"
     assert lines[row + 1].strip() == f"({res.breaks['std_err'].item():.4f})"
+
+
+def test_a_table_of_models_keeps_what_qualifies_its_stars():
+    def said(*fits, **options):
+        return " ".join(str(tvcoef.summary_col(fits, **options)).split())
+
+    given, found = fit(), fit(breaks="auto")
+    assert "B: The jumps were found" in said(given, found, model_names=["A", "B"])
+    assert "jumps" not in said(given).lower()
+    assert "Jumps are not corrected" in said(fit("y ~ lag(y) + tv(1, x)"))
+    assert "†" not in said(given, regressor_order=["z"], drop_omitted=True)
+    theirs = IV2SLS.from_formula("y ~ 1 + x", DATA).fit()
+    assert f"R-squared Adj. {theirs.rsquared_adj:.4f}" in said(theirs)
+    assert "nan" not in said(given, sm.tsa.AutoReg(DATA["y"], 1).fit())
 
 
 def test_a_table_of_ratios_lists_the_jumps():

@@ -1,5 +1,6 @@
 """The summaries of tests, selections and comparisons."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -185,25 +186,30 @@ def summary_col(
         tested, float_format, model_names, stars, counts, regressor_order, drop_omitted
     ).tables[0]
     rows = []
-    for name, *cells in frame.itertuples():
+    for name, *cells in frame.replace("nan", "").itertuples():
         marks = [_MARK * (name in getattr(fit, "varying", ())) for fit in fits]
         rows.append([str(name), *(Number(c + m) for c, m in zip(cells, marks, strict=True))])
     notes = ["Standard errors in parentheses." + " * p<.1, ** p<.05, *** p<.01." * stars]
-    notes += [_AVERAGE_NOTE] * any(averages_row(fits))
+    notes += [_AVERAGE_NOTE] * any(_MARK in cell for row in rows for cell in row[1:])
     notes += [_CORRECTED_NOTE] * any(
         not np.array_equal(fit.params, shown.params[: len(fit.params)], equal_nan=True)
         for fit, shown in zip(fits, tested, strict=True)
     )
+    doubted = defaultdict(list)
+    for name, fit in zip(frame.columns, fits, strict=True):
+        for note in getattr(fit, "_tested_notes", ()):
+            doubted[note].append(str(name))
+    notes += [f"{', '.join(names)}: {note}" for note, names in doubted.items()]
     return Summary("", [Table(["", *map(str, frame.columns)], rows)], notes)
 
 
 def _like_statsmodels(fit: Any) -> Any:
     """Give a result of ours or of linearmodels the names that statsmodels' table asks for."""
     if (tested := getattr(fit, "_tested", None)) is not None:
-        response, adjusted = fit.model.endog_names, fit.rsquared_adj
+        response = fit.model.endog_names
     elif hasattr(fit, "std_errors"):
         (response,) = getattr(fit.model.dependent, "vars", None) or fit.model.dependent.cols
-        tested, adjusted = pd.concat([fit.params, fit.std_errors, fit.pvalues], axis=1), np.nan
+        tested = pd.concat([fit.params, fit.std_errors, fit.pvalues], axis=1)
     else:
         return fit
     (params, bse, pvalues), names = tested.to_numpy(float).T, list(tested.index)
@@ -217,5 +223,5 @@ def _like_statsmodels(fit: Any) -> Any:
         conf_int=lambda alpha: unshown,
         nobs=fit.nobs,
         rsquared=fit.rsquared,
-        rsquared_adj=adjusted,
+        rsquared_adj=getattr(fit, "rsquared_adj", np.nan),
     )

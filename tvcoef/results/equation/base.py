@@ -16,6 +16,7 @@ from tvcoef.exceptions import TVCoefError
 from tvcoef.inference.analysis import KERNEL_ONLY, Analysis
 from tvcoef.inference.options import Testing
 from tvcoef.reporting.tables import Summary
+from tvcoef.results.equation.notes import pvalue_notes
 from tvcoef.results.equation.summary import summarise
 from tvcoef.results.forecasts import predicting
 from tvcoef.results.labelled import Labelled, method
@@ -390,6 +391,11 @@ class EquationResults(LikelihoodModelResults):
         own = {"size": self._unbiased.params, "std_err": self.bse, "pvalue": self.pvalues}
         steps = jumps.named_breaks(self._labelled)[list(own)]
         return pd.concat([pd.DataFrame(own, self._sample.names), steps])
+
+    @property
+    def _tested_notes(self) -> list[str]:
+        """What such a table must say of them."""
+        return list(pvalue_notes(self._labelled))
 
     def _facts(self) -> dict[str, tuple[str, str]]:
         """Give the facts of the summary that this kind of model adds, or replaces by label."""

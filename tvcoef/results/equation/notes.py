@@ -47,21 +47,7 @@ def find_notes(
             "GCV chose the smallest bandwidth, at the edge of its range. The paths may be "
             "following breaks, seasons or persistent errors: see plot_diagnostics()."
         )
-    if (jumps := choice.jumps).intervals is not None:
-        turning = np.count_nonzero(jumps.loadings, axis=1) > 1
-        yield (
-            "The jumps were found in these data, so their p-values are too small. Simultaneous "
-            "bands allow for a jump anywhere in its interval, but not for one that was missed. "
-            "Pointwise bands, standard errors and curves do not allow for the search."
-            + " A slope turns about its regressor's mean, so the intercept shifts with it."
-            * bool(turning.any())
-        )
-    if analysis.looks_integrated and not sample.formula.is_projection:
-        yield (
-            "The errors may be near a unit root: with what the fit has absorbed, their "
-            f"autoregressive coefficients sum to {analysis.persistence:.2f}. P-values and "
-            "bands cannot be trusted. Add a lag of the response, or try differences."
-        )
+    yield from pvalue_notes(fit)
     if isinstance(choice, PenalizedChoice) and "other noise" in analysis.cautions:
         changes = (pvalues[list(sample.coding.terms)] <= alpha).to_numpy()
         yield from _other_story(fit, choice.correlated, changes, names)
@@ -90,6 +76,28 @@ def find_notes(
             f"The windows hold too little information on {thin} for useful bands. "
             'Try fit(smoother="penalized").'
         )
+
+
+def pvalue_notes(fit: Labelled) -> Iterator[str]:
+    """Give the notes that go wherever the estimates and their p-values are printed."""
+    analysis, jumps = fit.analysis, fit.analysis.choice.jumps
+    if jumps.intervals is not None:
+        turning = np.count_nonzero(jumps.loadings, axis=1) > 1
+        yield (
+            "The jumps were found in these data, so their p-values are too small. Simultaneous "
+            "bands allow for a jump anywhere in its interval, but not for one that was missed. "
+            "Pointwise bands, standard errors and curves do not allow for the search."
+            + " A slope turns about its regressor's mean, so the intercept shifts with it."
+            * bool(turning.any())
+        )
+    if not fit.sample.formula.is_projection and analysis.looks_integrated:
+        yield (
+            "The errors may be near a unit root: with what the fit has absorbed, their "
+            f"autoregressive coefficients sum to {analysis.persistence:.2f}. P-values and "
+            "bands cannot be trusted. Add a lag of the response, or try differences."
+        )
+    if jumps and analysis.bias.any():
+        yield "Jumps are not corrected for the bias of lags, but their errors allow for it."
 
 
 def origin_note(fit: Labelled, names: list[str]) -> Iterator[str]:
