@@ -131,6 +131,19 @@ def test_a_few_rows_that_fit_by_chance_are_not_strong():
     assert res.first_stage.strength["x"].iloc[-1] < 3
 
 
+def test_each_term_has_its_own_weak_stretches():
+    data = market(np.where(T < 0.5, 1, 0))
+    data["q"] += np.where(T < 0.5, data["z3"] - data["z2"], 0)
+    with pytest.warns(tvcoef.TVCoefWarning) as caught:
+        fit("w + tv([x + q ~ z1 + z2 + z3])", data, df=4)
+    early, late = (
+        next(str(own.message) for own in caught if f"of {name} are weak" in str(own.message))
+        for name in "qx"
+    )
+    assert "from 1980-01" in early and "2013-04" not in early
+    assert "to 2013-04" in late and "1980-01" not in late
+
+
 def test_weak_stretches_are_named_and_marked():
     with pytest.warns(
         tvcoef.TVCoefWarning,

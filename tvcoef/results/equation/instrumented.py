@@ -156,8 +156,8 @@ def weakness(fits: list[Labelled], of: str = "") -> Iterator[str]:
                 np.isin(fit.sample.rows, sample.rows),
             )
             weak[:, shared[0]] |= doubted[1][:, shared[1]]
-    if weak.any():
-        columns, times = weak.sum(axis=1) > 0, weak.sum(axis=0) > 0
+    for times in np.unique(weak[weak.any(axis=1)], axis=0):
+        columns = (weak == times).all(axis=1)
         when = "throughout" if times.all() else stretches(sample.span.times, times)
         yield (
             f"The instruments of {listing(sample.named(columns))} are weak (F under "
