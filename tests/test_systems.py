@@ -40,6 +40,27 @@ def test_the_mean_is_fixed_unless_it_is_asked_to_move():
     assert late[0] > max(1.2 * late[1], 0.85 * VAR(series(0.9)).fit(1).irf(8).irfs[8].trace())
 
 
+def test_the_summary_shows_the_estimates_that_its_errors_are_about():
+    res = TVVAR(series(0.9), 1).fit()
+    own = res.equations["s0"]
+    middle = own.conf_int().loc["L1.s0"].mean()
+    assert middle > own.params["L1.s0"] + 0.005
+    assert f"L1.s0 † {middle:.4f}" in said(res) and "Estimates are corrected" in said(res)
+
+
+def test_a_table_of_models_refuses_what_it_cannot_show():
+    model = TVVAR(series(), 1)
+    for results, names, cause in [
+        ([model.fit()], ["VAR"], "has 1 for 3 columns"),
+        ([model.fit()], list("abcd"), "has 4 for 3 columns"),
+        ([], [], "no results"),
+        ([model], [], "A TVVAR has no column"),
+        ([VAR(series()).fit(1)], [], "A VARResultsWrapper has no column"),
+    ]:
+        with pytest.raises(tvcoef.TVCoefError, match=cause):
+            tvcoef.summary_col(results, model_names=names)
+
+
 def test_a_moving_mean_is_told_of():
     data = series() + np.linspace(0, 3, 300)[:, None]
     assert "The mean seems to move" in said(TVVAR(data, 1).fit())

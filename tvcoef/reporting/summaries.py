@@ -8,17 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tvcoef._options import checked, listing
+from tvcoef._options import checked, counted, listing
 from tvcoef._typing import Array
+from tvcoef.exceptions import TVCoefError
 from tvcoef.reporting.escaping import Number, fixed, number
 from tvcoef.reporting.tables import Facts, Summary, Table
 
 _SHOWN_SUBSETS = 10
 _MARK = "†"
 _AVERAGE_NOTE = f"{_MARK} marks the time average of a coefficient that varies."
-_CORRECTED_NOTE = (
-    "Estimates are corrected for the bias of regressors that react to past errors."
-)
+CORRECTED_NOTE = "Estimates are corrected for the bias of regressors that react to past errors."
 _AFTER_SELECTION = "P-values from a model that was selected on the same data are optimistic."
 
 
@@ -166,8 +165,8 @@ def summary_col(
     Parameters
     ----------
     results : list
-        Results of tvcoef, statsmodels or linearmodels. A system takes a column for
-        each of its equations. Jumps follow the coefficients.
+        Results of tvcoef, statsmodels or linearmodels. One of our systems takes a column
+        for each of its equations. Jumps follow the coefficients.
     model_names, stars, float_format, regressor_order, drop_omitted
         As for statsmodels' ``summary_col``.
 
@@ -180,6 +179,13 @@ def summary_col(
 
     given = list(results) if isinstance(results, list | tuple) else [results]
     fits = [own for fit in given for own in getattr(fit, "equations", {"": fit}).values()]
+    if not fits:
+        raise TVCoefError("There are no results to set side by side. Give a list of fits.")
+    if len(model_names) not in (0, len(fits)):
+        raise TVCoefError(
+            f"model_names has {len(model_names)} for {counted(len(fits), 'column')}. Give one "
+            "name for each fit, and for each equation or horizon of a system."
+        )
     tested = [_like_statsmodels(fit) for fit in fits]
     counts = {"No. Observations": lambda fit: f"{fit.nobs:.0f}"}
     frame: pd.DataFrame = summary2.summary_col(
@@ -191,7 +197,7 @@ def summary_col(
         rows.append([str(name), *(Number(c + m) for c, m in zip(cells, marks, strict=True))])
     notes = ["Standard errors in parentheses." + " * p<.1, ** p<.05, *** p<.01." * stars]
     notes += [_AVERAGE_NOTE] * any(_MARK in cell for row in rows for cell in row[1:])
-    notes += [_CORRECTED_NOTE] * any(
+    notes += [CORRECTED_NOTE] * any(
         not np.array_equal(fit.params, shown.params[: len(fit.params)], equal_nan=True)
         for fit, shown in zip(fits, tested, strict=True)
     )
@@ -210,8 +216,13 @@ def _like_statsmodels(fit: Any) -> Any:
     elif hasattr(fit, "std_errors"):
         (response,) = getattr(fit.model.dependent, "vars", None) or fit.model.dependent.cols
         tested = pd.concat([fit.params, fit.std_errors, fit.pvalues], axis=1)
-    else:
+    elif all(hasattr(fit, name) for name in ("tvalues", "conf_int")):
         return fit
+    else:
+        raise TVCoefError(
+            f"A {type(fit).__name__} has no column of coefficients to show. Give the result "
+            "of a regression's fit(), or use its own summary()."
+        )
     (params, bse, pvalues), names = tested.to_numpy(float).T, list(tested.index)
     unshown = np.full((len(names), 2), np.nan)
     return SimpleNamespace(

@@ -11,6 +11,7 @@ from tvcoef._typing import Array, Seed
 from tvcoef.inference.joint import combined
 from tvcoef.inference.system import System
 from tvcoef.reporting.escaping import Number, fixed, number
+from tvcoef.reporting.summaries import CORRECTED_NOTE
 from tvcoef.reporting.tables import Facts, Summary, Table
 from tvcoef.results.equation.autoreg import roots_fact, stability
 from tvcoef.results.system.base import tested_columns
@@ -62,6 +63,7 @@ def summarise(whole: Whole, equations: Mapping[str, Any], draws: int, rng: Seed)
         notes += ["† marks the time average of a coefficient that varies."] * bool(
             system.varying.any()
         )
+        notes += [CORRECTED_NOTE] * any(own.bias.any() for own in system.equations)
     else:
         notes.append("For the coefficients, see params, or the summary of each of equations.")
     return Summary("Time-Varying Vector Autoregression Results", tables, notes)
@@ -130,8 +132,7 @@ def _coefficients(names: list[str], system: System, series: list[str]) -> Table:
     rows = []
     for j, (name, varies) in enumerate(zip(names, system.varying, strict=True)):
         errors = [np.sqrt(own.covariance[j, j]) for own in system.equations]
-        rows.append(
-            [name + " †" * bool(varies), *(number(own.params[j]) for own in system.equations)]
-        )
+        estimates = [own.params[j] - own.bias[j] for own in system.equations]
+        rows.append([name + " †" * bool(varies), *map(number, estimates)])
         rows.append(["", *(Number(f"({number(error)})") for error in errors)])
     return Table(["", *series], rows, "Coefficients of each equation, with standard errors")
