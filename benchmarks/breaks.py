@@ -19,7 +19,26 @@ def modelled(rng, name):
 
 
 def unbroken(rng, name):
-    return {"found": len(modelled(rng, name)[0].find_breaks().dates) > 0}
+    model, truth, _ = modelled(rng, name)
+    given = model.fit(**PENALIZED, breaks=[len(truth) // 2])
+    return {
+        "found": len(model.find_breaks().dates) > 0,
+        "given": given.test_constancy(draws=199, rng=seed(rng)).pvalue <= 0.05,
+    }
+
+
+def counted(rng):
+    """Draw counts near 7, whose log rate swings slowly and rises by 0.3 halfway."""
+    after, x = np.arange(400) >= 200, rng.standard_normal(400)
+    rate = np.exp(2 + 0.2 * np.sin(np.arange(400) / 60) + 0.3 * after + 0.2 * x)
+    model = tvcoef.tvglm("y ~ tv(1) + x", {"y": rng.poisson(rate), "x": x}, family="poisson")
+    (jump,) = model.fit(breaks=[200]).breaks.itertuples()
+    return {"covers": abs(jump.size - 0.3) < 1.96 * jump.std_err}
+
+
+def counted_table(reps, jobs):
+    (found,) = run([Cell(counted, ())], reps, jobs)
+    return ["Design", "Given: size"], [["Poisson", percent(found.covers)]]
 
 
 def dated(rng, name):
@@ -70,7 +89,10 @@ def ratio(r):
 
 TABLES = {
     "unbroken": table(
-        unbroken, designs.UNBROKEN, ["Finds a break"], lambda r: [percent(r.found)]
+        unbroken,
+        designs.UNBROKEN,
+        ["Finds a break", "Given a date"],
+        lambda r: [percent(r.found), percent(r.given)],
     ),
     "dated": table(
         dated,
@@ -98,6 +120,7 @@ TABLES = {
         ["Finds a jump", "Error"],
         lambda r: [percent(r.found), ratio(r)],
     ),
+    "counted": counted_table,
 }
 
 if __name__ == "__main__":

@@ -90,20 +90,14 @@ def persistent(rng, shift):
     data += shift * 2 * (1 + np.tanh(np.linspace(-3, 3, 251)))[:, None] / 2
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", tvcoef.UnitRootWarning)
-        model = tvcoef.TVVAR(data[:-4], 1)
-        res, constant = model.fit(), tvcoef.TVVAR(data[:-4], 1, varying=[]).fit()
-        fits = {"fixed": res, "moving": model.fit(mean="moving")}
-        fits["kernel"] = model.fit(smoother="kernel")
+        res, constant = (tvcoef.TVVAR(data[:-4], 1, varying=own).fit() for own in (None, []))
     ours, theirs = (
         np.einsum("tii->", fit.irf(8, orth=False).values[:, 8]) for fit in (res, constant)
     )
     ends = res.get_forecast(4).conf_int().swaplevel(axis=1)
     held = coverage(ends, data[-4:].to_numpy()).mean(axis=1)
-    moves = {
-        name: fit.test_constancy("const", draws=99, rng=seed(rng)).pvalue <= 0.05
-        for name, fit in fits.items()
-    }
-    return {"ours": ours, "theirs": theirs, **moves, "first": held[0], "fourth": held[3]}
+    moves = res.test_constancy("const", draws=99, rng=seed(rng)).pvalue <= 0.05
+    return {"ours": ours, "theirs": theirs, "moves": moves, "first": held[0], "fourth": held[3]}
 
 
 def system_table(reps, jobs):
@@ -165,7 +159,7 @@ def persistent_table(reps, jobs):
         [
             shift,
             f"{r.ours.mean() / r.theirs.mean():.2f}",
-            *(percent(r[own]) for own in ("fixed", "moving", "kernel", "first", "fourth")),
+            *(percent(r[own]) for own in ("moves", "first", "fourth")),
         ]
         for shift, r in zip(shifts, frames, strict=True)
     ]
@@ -173,8 +167,6 @@ def persistent_table(reps, jobs):
         "Rise",
         "Response kept",
         "Mean moves",
-        'With `mean="moving"`',
-        "Kernel",
         "Forecast, 1 step",
         "Forecast, 4 steps",
     ], rows

@@ -35,6 +35,21 @@ def test_without_drift_jumps_are_dummies(breaks, dummies):
     assert_allclose(res._analysis.regression.param_weights() @ DATA["y"], res.params)
 
 
+@pytest.mark.parametrize("breaks", [[100], "auto"])
+def test_lags_do_not_hide_a_jump_from_the_constancy_test(breaks):
+    y = np.random.default_rng(3).standard_normal(200) + 12 * (np.arange(200) >= 100)
+    res = tvcoef.TVAutoReg(y, 2).fit(**PENALIZED, df=1, breaks=breaks)
+    assert res.test_constancy(draws=199).pvalue <= 0.01
+
+
+def test_a_jump_counts_only_against_its_own_path():
+    rng = np.random.default_rng(4)
+    data = pd.DataFrame(rng.standard_normal((200, 3)), columns=["y", "x", "z"])
+    data["y"] += 2 * data["x"] * (data.index >= 100)
+    res = fit("y ~ tv(x, z)", data, [100])
+    assert res.test_constancy("x").pvalue < 0.01 < 0.05 < res.test_constancy("z").pvalue
+
+
 def test_a_table_of_models_lists_the_jumps():
     res, dummy = fit(breaks={"x": "2010-01"}, df=1), smf.ols("y ~ z + x + x:after", DATA).fit()
     lines = str(tvcoef.summary_col([res, dummy], stars=True)).splitlines()

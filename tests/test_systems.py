@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
+from statsmodels.api import OLS
 from statsmodels.tsa.api import VAR
 
 import tvcoef
@@ -76,6 +77,34 @@ def test_a_mean_that_moves_far_does_not_hide_in_the_lags(varying):
     rise = 8 * np.tanh(np.linspace(-3, 3, 300))[:, None]
     fits = [TVVAR(series(0.85, seed) + rise, 1, varying=varying).fit() for seed in range(6)]
     assert max(res.test_constancy("const", draws=199).pvalue for res in fits) <= 0.05
+
+
+@pytest.mark.filterwarnings("ignore::tvcoef.UnitRootWarning")
+@pytest.mark.parametrize("size", [2, 10, 100])
+def test_a_sharp_step_in_the_mean_is_found_by_any_fit(size):
+    data = series(0.3) + np.outer(np.arange(300) >= 130, [size, 0, 0])
+    fits = TVVAR(data, 2, varying=[]).fit(), TVVAR(data, 2).fit(smoother="kernel")
+    constant, kernel = (res.test_constancy("const", draws=199).pvalue for res in fits)
+    assert constant == kernel <= 0.02
+
+
+def test_the_statistic_of_the_mean_is_nybloms_beside_three_cosines():
+    data, orders = series(0.6), np.arange(1, 17)
+    y, lags = data["s1"].to_numpy()[1:], data.to_numpy()[:-1]
+    cosines = np.cos(np.pi * np.outer(np.arange(299) + 0.5, orders) / 299)
+    fit = OLS(y, np.column_stack([lags, np.ones(299), cosines[:, :3]])).fit()
+    squares = ((y - lags @ fit.params[:3]) @ cosines) ** 2 / (299 / 2) / fit.resid.var()
+    df = np.sum(orders**-2.0) ** 2 / np.sum(orders**-4.0)
+    root = np.cbrt(np.average(squares, weights=orders**-2.0))
+    test = TVVAR(data, 1).fit().test_constancy("const", equations="s1", draws=99)
+    assert test.statistic == pytest.approx((root - 1 + 2 / (9 * df)) / np.sqrt(2 / (9 * df)))
+
+
+def test_a_long_series_has_the_same_test_of_its_mean(monkeypatch):
+    res = TVVAR(series(0.3, 0, 2, 900), 1, varying=[]).fit()
+    regenerated = res.test_constancy("const")
+    monkeypatch.setattr("tvcoef._switches.DIRECT", 100)
+    assert res.test_constancy("const").pvalue == pytest.approx(regenerated.pvalue, abs=0.08)
 
 
 @pytest.mark.parametrize("lags", [0, 1])

@@ -310,7 +310,7 @@ class Analysis:
     def tests(self, testing: Testing) -> Tests:
         """Give the tests of the statistic that is asked for."""
         if testing.under(self.choice.name).statistic == "score":
-            return ScoreTests(self.comparisons)
+            return ScoreTests(self.comparisons, jump_sizes=self.jump_sizes)
         return self._calmed if is_our_recipe(testing, self.kernel) else self.wald
 
     @cached_property

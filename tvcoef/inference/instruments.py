@@ -3,9 +3,8 @@
 import numpy as np
 
 from tvcoef.inference.analysis import Analysis
-from tvcoef.selection.first_stage import beside
 from tvcoef.smoothing.penalized.instrumented import WithInstruments
-from tvcoef.smoothing.rank import whitener
+from tvcoef.smoothing.rank import beside, whitener
 
 
 def overidentification(analysis: Analysis) -> tuple[float, int]:

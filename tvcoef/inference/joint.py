@@ -58,19 +58,16 @@ class Joint:
 
     def statistics(self, columns: Mask, is_zero: bool, draws: int, rng: Seed) -> Array:
         """Give each tested equation's score statistic, followed by its draws under the null."""
-        # Lags mimic a mean that moves far by a root near one. They then fit most of the slow
-        # cosines, whose scores shrink, and draws from such lags would hide what is left.
-        is_mean = np.flatnonzero(columns.any(axis=0)).tolist() == [self.equations[0].intercept]
         tested, errors = {}, {}
         for e in np.flatnonzero(columns.any(axis=1)).tolist():
             rows = np.eye(columns.shape[1])[columns[e]]
             comparisons = self.equations[e].comparisons
             tests = ScoreTests(comparisons, centred=True)
             scores = tests.scores(rows, np.zeros(len(rows)) if is_zero else None)
-            tested[e] = tests, scores.evened() if is_mean else scores
+            tested[e] = tests, scores
             errors[e] = scores.errors.signed(comparisons.declared.residuals)
         refitted = work(scores.null.evidence.regression for _, scores in tested.values())
-        if is_mean or self.feedback is None or _MORE_DRAWS * refitted > _switches.SYSTEM_WORK:
+        if self.feedback is None or _MORE_DRAWS * refitted > _switches.SYSTEM_WORK:
             seed = int(stream(rng).integers(2**63))
             parts = [[s.draw_beside(errors[e], draws, seed, e) for e, (_, s) in tested.items()]]
         else:

@@ -85,10 +85,10 @@ class Process:
         errors = np.array([own.simulate(np.vstack([noise, -noise])) for own in models])
         estimated, bias = np.array(fits), np.zeros(np.shape(fits))
         for _ in range(rounds):
-            x = _tamed(feedback, estimated, bias, errors)[1]
+            x = tamed(feedback, estimated, bias, errors)[1]
             for e, own in enumerate(equations):
                 bias[e] = settled[e] if settled and e in settled else own.bias(x, errors[e])
-        paths, x = _tamed(feedback, estimated, bias, errors)
+        paths, x = tamed(feedback, estimated, bias, errors)
         return cls(feedback, equations, paths, bias, x, errors)
 
     def batches(
@@ -121,7 +121,7 @@ class Process:
         return np.sum(parts, axis=0)[:, 0].mean(axis=1)
 
 
-def _tamed(
+def tamed(
     feedback: Feedback, estimated: Array, bias: Array, errors: Array
 ) -> tuple[Array, Array]:
     """Correct (equations, p, n) paths and run them forward, holding back if they explode.

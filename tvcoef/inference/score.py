@@ -21,8 +21,8 @@ from tvcoef.inference.evidence import Evidence
 from tvcoef.inference.options import Testing
 from tvcoef.inference.power import Change, cycle, size_with_power
 from tvcoef.inference.regeneration import regenerated_draws
-from tvcoef.inference.score_statistic import ScoreStatistic, cosine_count
-from tvcoef.inference.statistic import involved
+from tvcoef.inference.score_statistic import ScoreStatistic, as_z, cosine_count
+from tvcoef.inference.statistic import involved, picks_columns
 from tvcoef.inference.testing import Tests
 from tvcoef.smoothing.observations import centred
 from tvcoef.smoothing.partial import Weighting
@@ -33,8 +33,6 @@ from tvcoef.smoothing.running import slabs
 
 #: A constant term with more columns is not set free just to estimate the errors.
 _MOST_FREED = 3
-#: A score with less than this share of the largest variance is only rounding.
-_ALL_FITTED = 1e-12
 _BATCH_VALUES = 2_000_000
 
 
@@ -101,12 +99,6 @@ class Scores:
         """The (1, scores) scores of the data."""
         return self.null.evidence.data.y[None] @ self.weights.T
 
-    def evened(self) -> "Scores":
-        """Scale the cosines to give scores of one size, however much of each the null fits."""
-        variances = self.covariance.diagonal().reshape(len(self.columns), -1).sum(axis=0)
-        sizes = np.sqrt(np.maximum(variances / variances.max(), _ALL_FITTED))
-        return replace(self, cosines=self.cosines / sizes[:, None])
-
     def of(self, x: Array, columns: Array, residuals: Array) -> Array:
         """Give the (draws, scores) of (columns, draws, n) and (draws, n) residuals."""
         x, residuals = self.weighting.whiten(x).swapaxes(0, 1), self.weighting.whiten(residuals)
@@ -144,10 +136,13 @@ class ScoreTests(Tests):
     """Tests of A beta(t) = a by the scores.
 
     If they are `centred`, the intercept is constant when that of the centred columns is.
+    A fit with jumps gives their (2, jumps) sizes and standard errors as `jump_sizes`.
     """
 
-    def __init__(self, comparisons: Comparisons, centred: bool = False) -> None:
-        self.comparisons, self.centred = comparisons, centred
+    def __init__(
+        self, comparisons: Comparisons, centred: bool = False, jump_sizes: Array | None = None
+    ) -> None:
+        self.comparisons, self.centred, self.jump_sizes = comparisons, centred, jump_sizes
 
     def can_test(self, rows: Array) -> bool:
         """Tell whether each column has enough rows to show a change; a pulse has not."""
@@ -157,7 +152,7 @@ class ScoreTests(Tests):
         self, questions: Sequence[tuple[Array, Array | None]], testing: Testing
     ) -> list[Outcome]:
         """Test each (A, a)."""
-        return [self._outcome(self.scores(*question), testing) for question in questions]
+        return [self._outcome(*question, testing) for question in questions]
 
     def power(self, rows: Array, change: Change, alpha: float, testing: Testing) -> float:
         """Give the probability that the constancy test detects a change."""
@@ -219,13 +214,25 @@ class ScoreTests(Tests):
             x = centred(x, intercept, np.ones(len(x), dtype=bool))
         return np.tensordot(rows, x, 1)
 
-    def _outcome(self, scores: Scores, testing: Testing) -> Outcome:
-        rng = stream(testing.rng)
+    def _outcome(self, rows: Array, value: Array | None, testing: Testing) -> Outcome:
+        scores, rng = self.scores(rows, value), stream(testing.rng)
         if self.comparisons.regenerates:
             drawn = self._regenerated(scores, regenerated_draws(testing.draws), rng)
         else:
             drawn = scores.draw(testing.draws, rng)
-        return Outcome(float(scores.statistic(scores.observed)[0]), scores.statistic(drawn))
+        values = scores.statistic(np.vstack([scores.observed, drawn]))
+        # Under the null, lags of the response can mimic a jump; its estimate still shows it.
+        if len(jumps := self._jumps(rows)):
+            z = np.vstack([jumps, rng.standard_normal((len(drawn), len(jumps)))])
+            values = np.maximum(values, as_z(z**2, 1).max(axis=1))
+        return Outcome(float(values[0]), values[1:])
+
+    def _jumps(self, rows: Array) -> Array:
+        """Give the z values of the jumps in the paths that A picks out."""
+        if self.jump_sizes is None or not picks_columns(rows):
+            return np.empty(0)
+        tested = involved(rows)[self.comparisons.data.varying]
+        return np.divide(*self.jump_sizes)[tested[self.comparisons.choice.jumps.columns]]
 
     def redrawn(self, scores: Scores, x: Array, y: Array) -> Array:
         """Give the scores of (draws, n) responses on their own (p, draws, n) designs.

@@ -67,7 +67,7 @@ class ScoreStatistic:
         scores, values = scores.reshape(len(scores), len(self.dummies), -1), []
         for basis, means, df in self._views:
             ratios = ((basis @ scores) ** 2).sum(axis=1) @ self._forms.T / means
-            values.append(_as_z(ratios, df))
+            values.append(as_z(ratios, df))
         if not self.orders[0]:
             # Where the constant is tested too, the likeliest rival is another constant.
             flat, every = scores[..., 0] / self._sizes, slice(None, None, len(self.orders))
@@ -75,11 +75,11 @@ class ScoreStatistic:
                 self._scaled(self.covariance[every, every]), hermitian=True
             )
             values.append(
-                _as_z((flat @ inverse * flat).mean(axis=1, keepdims=True), len(inverse))
+                as_z((flat @ inverse * flat).mean(axis=1, keepdims=True), len(inverse))
             )
         return np.hstack(values).max(axis=1)
 
 
-def _as_z(ratios: Array, df: Array | float) -> Array:
+def as_z(ratios: Array, df: Array | float) -> Array:
     """Turn chi-squares over their df into z values (Wilson and Hilferty 1931)."""
     return (np.cbrt(ratios) - 1) * np.sqrt(4.5 * df) + np.sqrt(2 / (9 * df))

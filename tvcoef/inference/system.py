@@ -8,13 +8,15 @@ import numpy as np
 
 from tvcoef import _switches
 from tvcoef._random import stream
-from tvcoef._typing import Array, Indices, Mask
+from tvcoef._typing import Array, Indices, Mask, Seed
 from tvcoef.dependence.feedback import Feedback
 from tvcoef.dependence.innovations import MovingCovariance, VolatileCovariance
 from tvcoef.inference.analysis import Analysis
 from tvcoef.inference.joint import Joint, work
 from tvcoef.inference.keeping import lasting
+from tvcoef.inference.means import Means
 from tvcoef.inference.prediction import Uncertainty
+from tvcoef.inference.regeneration import regenerated_draws
 from tvcoef.inference.responses import Implied, largest_roots
 from tvcoef.selection.penalized import PenalizedChoice
 from tvcoef.smoothing.grid import Grid
@@ -54,6 +56,15 @@ class System(Joint):
         return (
             None if is_long or is_large else Feedback.of(*(own.data for own in self.equations))
         )
+
+    def statistics(self, columns: Mask, is_zero: bool, draws: int, rng: Seed) -> Array:
+        """Give the statistics and their draws. The constant alone stands for the mean."""
+        is_mean = np.flatnonzero(columns.any(axis=0)).tolist() == [self.intercept]
+        feedback = Feedback.of(*(own.data for own in self.equations)) if is_mean else None
+        if is_zero or feedback is None:
+            return super().statistics(columns, is_zero, draws, rng)
+        means = Means(feedback, self.times)
+        return means.statistics(regenerated_draws(draws), stream(rng))[columns.any(axis=1)]
 
     def lag_matrices(self, coefficients: Array) -> Array:
         """Turn (k, p, ...) coefficients into (..., order, k, k)."""

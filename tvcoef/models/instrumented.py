@@ -23,12 +23,12 @@ from tvcoef.results.equation.base import labelled_of
 from tvcoef.results.equation.instrumented import WEAK, TVIVResults, weakness
 from tvcoef.results.explaining import explaining
 from tvcoef.selection.choice import Choice
-from tvcoef.selection.first_stage import FirstStages, beside
+from tvcoef.selection.first_stage import FirstStages
 from tvcoef.selection.instrumented import InstrumentedChoice, Unfiltered
 from tvcoef.selection.penalized import PenalizedChoice
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.penalized.instrumented import Instruments
-from tvcoef.smoothing.rank import collinear, triangle
+from tvcoef.smoothing.rank import beside, collinear, triangle
 
 _MOST_DF = 5
 

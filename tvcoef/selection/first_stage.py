@@ -15,17 +15,9 @@ from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.partial import PartialRegression
 from tvcoef.smoothing.penalized.cosines import waves
 from tvcoef.smoothing.penalized.regression import PenalizedRegression
-from tvcoef.smoothing.rank import whitener
+from tvcoef.smoothing.rank import beside
 from tvcoef.smoothing.running import slabs
 from tvcoef.smoothing.windows import Windows
-
-
-def beside(values: Array, x: Array) -> Array:
-    """Give the residuals of (k, n) values on a design."""
-    if not len(x):
-        return values
-    x = whitener(x) @ x
-    return values - values @ x.T @ x / x.shape[1]
 
 
 def least_ratio(matrix: Array, reference: Array) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from tvcoef._typing import Array, Indices, Mask
 from tvcoef.dependence.overlapping import long_run_parts
 from tvcoef.dependence.volatility import Volatility
-from tvcoef.selection.first_stage import beside, least_ratio
+from tvcoef.selection.first_stage import least_ratio
 from tvcoef.selection.penalized import PenalizedChoice, Wishes
 from tvcoef.selection.smoothness import Smoothness, SmoothnessSearch
 from tvcoef.smoothing.observations import KnownNoise, Observations
@@ -25,6 +25,7 @@ from tvcoef.smoothing.penalized.regression import (
     Prior,
     standardiser,
 )
+from tvcoef.smoothing.rank import beside
 
 _ROUNDS, _MOST_RAISES, _MEASURED = 2, 40, 4
 #: In every direction, W'D + S must keep this share of W'W + S.

@@ -40,3 +40,11 @@ def collinear(root: Array, lengths: Array | None = None) -> Mask:
 def whitener(x: Array) -> Array:
     """Give B such that the rows of B x are orthogonal, with mean square one."""
     return np.linalg.inv(triangle(x)).T * np.sqrt(x.shape[1])
+
+
+def beside(values: Array, x: Array) -> Array:
+    """Give the residuals of (k, n) values on a design."""
+    if not len(x):
+        return values
+    x = whitener(x) @ x
+    return values - values @ x.T @ x / x.shape[1]
