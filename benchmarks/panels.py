@@ -25,9 +25,25 @@ def panel(rng, name):
     }
 
 
-if __name__ == "__main__":
-    chosen = options(__doc__, ["panels"], reps=500)
-    frames = run([Cell(panel, (name,)) for name in designs.PANELS], chosen.reps, chosen.jobs)
+def treated(rng, count):
+    """Treat so many of the countries, to no effect, in the last 40% of the time."""
+    data, formula = designs.panel("countries", rng, 0)
+    data["d"] = 1.0 * ((data["id"] < count) & (data["t"] > 0.6))
+    constant, res = (
+        tvcoef.tvpanel(f"{formula} + {term}", data, entity="id", time="t").fit()
+        for term in ("d", "tv(d)")
+    )
+    band = res.bands(draws=199, rng=seed(rng))["d"]
+    return {
+        "size": res.test_constancy("d", draws=199, rng=seed(rng)).pvalue <= 0.05,
+        "constant": constant.pvalues["d"] > 0.05,
+        "average": res.pvalues["d"] > 0.05,
+        "band": coverage(band[band.index > 0.6], 0).all(),
+    }
+
+
+def panels_table(reps, jobs):
+    frames = run([Cell(panel, (name,)) for name in designs.PANELS], reps, jobs)
     rows = [
         [
             f"`{name}`",
@@ -37,5 +53,18 @@ if __name__ == "__main__":
         ]
         for name, r in zip(designs.PANELS, frames, strict=True)
     ]
-    header = ["Design", "Entities by times", "Size", "Power", "Interval", "Band", "Error"]
-    publish(chosen.docs / "panels.md", "panels", header, rows)
+    return ["Design", "Entities by times", "Size", "Power", "Interval", "Band", "Error"], rows
+
+
+def treated_table(reps, jobs):
+    counts = (1, 2, 3, 20)
+    frames = run([Cell(treated, (count,)) for count in counts], reps, jobs)
+    rows = [[count, *map(percent, r.mean())] for count, r in zip(counts, frames, strict=True)]
+    return ["Treated", "Size", "Constant", "Average", "Band"], rows
+
+
+if __name__ == "__main__":
+    tables = {"panels": panels_table, "treated": treated_table}
+    chosen = options(__doc__, list(tables), reps=500)
+    for part in chosen.parts:
+        publish(chosen.docs / "panels.md", part, *tables[part](chosen.reps, chosen.jobs))

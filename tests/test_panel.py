@@ -336,3 +336,53 @@ def test_what_has_no_meaning_says_so():
             call()
     with pytest.raises(tvcoef.TimeError, match=r"tvpanel.*fit_by"):
         tvcoef.tvols("y ~ x", FLAT, time="year")
+
+
+WHOLE = firms(kept=1).reset_index()
+
+
+def treated(firms, since=2010):
+    names = [f"firm {k}" for k in firms]
+    data = WHOLE.assign(d=1.0 * (WHOLE["firm"].isin(names) & (WHOLE["year"] >= since)))
+    return data.set_index(["firm", "year"])
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_lone_treated_entity_has_the_error_of_its_placebos(count):
+    fits = [fit(f"d + {BOTH}", treated(range(k, k + count))) for k in range(0, 30, count)]
+    placebos = np.std([res.params["d"] for res in fits], ddof=1)
+    assert_allclose([res.bse["d"] for res in fits], placebos, rtol=0.35)
+    assert "Only one or two clusters have d" in str(fits[0].summary())
+    assert "one or two" not in str(fit(f"d + {BOTH}", treated(range(3))).summary())
+
+
+def test_a_lone_treated_entity_can_show_a_change():
+    data = treated([0], 2006)
+    data["y"] += 12 * data["d"] * data["t"]
+    assert fit(f"tv(x, d) + {BOTH}", data).test_constancy("d").pvalue < 0.01
+
+
+def test_a_treatment_is_averaged_over_the_times_that_have_it():
+    data = treated(range(15))
+    data["y"] += 3 * data["d"] * data["t"]
+    res = fit(f"z + tv(x, d) + {BOTH}", data)
+    assert res.params["d"] == pytest.approx(res.paths["d"].loc[2010:].mean())
+    assert res.params["d"] == pytest.approx(2.5, abs=2 * res.bse["d"]) and res.bse["d"] < 0.2
+    assert res.combine("d").average == pytest.approx(res.params["d"])
+    assert res.combine("x").average == pytest.approx(res.paths["x"].mean())
+    assert "bear on d only from 2010 to 2015" in str(res.summary())
+    (line,) = (own for own in res.plot_paths("d").axes[0].lines if own.get_label() == "path")
+    assert np.isfinite(line.get_ydata()).tolist() == [False] * 10 + [True] * 6
+    file = io.BytesIO()
+    res.save(file, remove_data=True)
+    assert tvcoef.load(io.BytesIO(file.getvalue())).params["d"] == res.params["d"]
+
+
+def test_the_error_for_entity_trends_gives_a_formula_that_works():
+    data = WHOLE.set_index(["firm", "year"], drop=False).rename(columns={"firm": "g"})
+    with pytest.raises(tvcoef.IdentificationError, match=r"C\(g, np.eye\(30\)\[:, 1:\]\)"):
+        fit(f"x + C(g):t + {BOTH}", data)
+    trends = pd.get_dummies(WHOLE["firm"], drop_first=True).mul(WHOLE["t"], axis=0).to_numpy()
+    dummies = smf.ols("y ~ x + C(firm) + trends + C(year)", WHOLE).fit()
+    res = fit(f"x + C(g, np.eye(30)[:, 1:]):t + {BOTH}", data)
+    assert res.params["x"] == pytest.approx(dummies.params["x"])

@@ -7,7 +7,7 @@ clusters and periods that decide it, so their residuals are given back what it t
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +15,7 @@ from scipy import sparse
 from tvcoef._typing import Array, Indices, Mask
 from tvcoef.smoothing.panel.regression import PanelDesign, PanelRegression
 from tvcoef.smoothing.panel.within import Within
+from tvcoef.smoothing.rank import triangle
 from tvcoef.smoothing.windows import run_edges
 
 #: A cluster is left out in turn if it holds this share of a column, and there is room.
@@ -22,13 +23,16 @@ _NOTABLE, _KEPT_VALUES = 1e-3, 8_000_000
 #: Without a cluster that alone has a column, the fit would have no answer.
 _TAKEN_OUT = 0.99
 _LASTING, _MOST_PERSISTENT = 15, 0.8
+#: The residuals of fewer groups than this say next to nothing of their errors.
+FEWEST_GROUPS = 3
 
 
 class Noise(NamedTuple):
-    """The (k, sources) loadings of sums on the `clusters` and on the `periods`."""
+    """The (k, sources) loadings of sums on `clusters`, `periods` and `lone` clusters."""
 
     clusters: Array
     periods: Array
+    lone: Array
 
     @property
     def both(self) -> Array:
@@ -52,12 +56,51 @@ class Clustering:
     @cached_property
     def notable_groups(self) -> list[tuple[int, Indices, Array]]:
         """The groups that matter, each with its rows and their Gram matrix."""
-        return [] if self.groups is None else self._notable(self.groups[self.panel.entities])
+        return [] if self.groups is None else self._notable(self.row_groups)
 
     @cached_property
     def notable_periods(self) -> list[tuple[int, Indices, Array]]:
         """The same for the periods."""
         return self._notable(self.panel.periods) if self.by_period else []
+
+    @cached_property
+    def row_groups(self) -> Indices:
+        """The group of each row."""
+        assert self.groups is not None
+        return self.groups[self.panel.entities]
+
+    def by_cell(self, values: Array) -> Any:
+        """Sum weighted values into a sparse (groups, periods) matrix."""
+        panel = self.panel
+        return sparse.csr_array((values * panel.weights, (self.row_groups, panel.periods)))
+
+    @cached_property
+    def cell_weights(self) -> Any:
+        """The weight of each group in each period."""
+        return self.by_cell(np.ones(len(self.row_groups)))
+
+    @cached_property
+    def lone(self) -> Mask:
+        """The (p, groups) one or two groups to which a column is confined, as a treatment is.
+
+        Each must have donors.
+        """
+        data = self.design.data
+        if self.groups is None:
+            return np.zeros((len(data.x), 0), dtype=bool)
+        found = np.array([np.bincount(self.row_groups, x != np.median(x)) > 0 for x in data.x])
+        for own in found:
+            own &= own.sum() < FEWEST_GROUPS and all(
+                len(self.donors(group, own)) >= FEWEST_GROUPS
+                for group in np.flatnonzero(own).tolist()
+            )
+        return found
+
+    def donors(self, group: int, lone: Mask) -> Indices:
+        """Give the groups, beside the `lone` ones, that have all the periods of one."""
+        periods = self.cell_weights[[group]].indices
+        is_whole = (self.cell_weights[:, periods] > 0).sum(axis=1) == len(periods)
+        return np.flatnonzero(is_whole & ~lone)
 
     def _notable(self, codes: Indices) -> list[tuple[int, Indices, Array]]:
         design = self.design
@@ -74,8 +117,7 @@ class Clustering:
     @cached_property
     def _cells(self) -> tuple[Indices, Mask]:
         """The cell of each row, a group in a period; and those that follow the one before."""
-        assert self.groups is not None
-        keys = self.groups[self.panel.entities] * (self.panel.shape[1] + 1) + self.panel.periods
+        keys = self.row_groups * (self.panel.shape[1] + 1) + self.panel.periods
         keys, cells = np.unique(keys, return_inverse=True)
         return cells, np.diff(keys) == 1
 
@@ -141,18 +183,26 @@ class ClusteredErrors:
         functionals: Array,
         leads: Array,
         owners: Indices,
+        subjects: Mask,
         design: Within | None = None,
         residuals: Array | None = None,
     ) -> Noise:
         """Give the noise of (k, K) functions of a design's scores; by default the fit's.
 
         Each takes the periods' part in the measure of the one of the `leads` that it `owners`
-        names. The groups may have other `residuals`, such as those under a null.
+        names. Each lead is about the columns that its row of `subjects` marks. The groups may
+        have other `residuals`, such as those under a null.
         """
         clustering, design = self.clustering, design or self.regression.design
         clusters = periods = np.empty((len(functionals), 0))
+        is_lone, lone = (subjects @ clustering.lone)[owners], [clusters]
         if clustering.groups is not None:
-            clusters = functionals @ self.group_scores(design, residuals)
+            clusters = functionals @ self.group_scores(design, residuals) * ~is_lone
+        for group in np.flatnonzero(is_lone.any(axis=0)).tolist():
+            own = is_lone[:, group]
+            borrowed = self._borrowed(functionals[own], design, group, own @ is_lone)
+            lone.append(np.zeros((len(functionals), borrowed.shape[1])))
+            lone[-1][own] = borrowed
         if clustering.by_period:
             sums = design.by_period(self.period_residuals).T
             edf = self.regression.edf.max()
@@ -162,22 +212,49 @@ class ClusteredErrors:
                 for own in leads
             ]
             periods = np.sqrt(shares)[owners, None] * (functionals @ sums)
-        return Noise(clusters, periods)
+        return Noise(clusters, periods, np.hstack(lone))
 
-    def degrees(self, lead: Array, noise: Noise) -> float:
+    def _borrowed(self, functionals: Array, design: Within, group: int, lone: Mask) -> Array:
+        """Give the (k, sources) noise of a group, were its errors those of its donors.
+
+        That is Conley and Taber's (2011) inference. A group of less weight is taken as noisier.
+        """
+        clustering, panel = self.clustering, self.clustering.panel
+        rows, donors = (
+            np.flatnonzero(clustering.row_groups == group),
+            clustering.donors(group, lone),
+        )
+        sums, weights = (
+            own[[group, *donors]][:, panel.periods[rows]].toarray()
+            for own in (clustering.by_cell(self.group_residuals), clustering.cell_weights)
+        )
+        errors = (sums / weights * np.sqrt(np.maximum(weights / weights[0], 1)))[1:]
+        scores = errors * panel.weights[rows] @ design.written(rows) @ functionals.T
+        return triangle(scores.T).T / np.sqrt(len(donors) - 1)
+
+    def degrees(self, lead: Array, noise: Noise, subject: Mask) -> float:
         """Give the degrees of freedom of one sum's variance (Satterthwaite).
 
         Clusters count for fewer where a few of them hold most of its weight.
         """
         clustering, panel = self.clustering, self.clustering.panel
-        squares, doubt = panel.weights * self.regression.design.combine(lead) ** 2, 1e-12
+        squares = panel.weights * self.regression.design.combine(lead) ** 2
+        counts = np.ones(len(noise))
+        if clustering.groups is not None:
+            lone = subject @ clustering.lone
+            counts[0] = _worth(clustering.grouped(panel.by_entity(squares))[~lone])
+            counts[2] = min(
+                (len(clustering.donors(g, lone)) for g in np.flatnonzero(lone).tolist()),
+                default=1,
+            )
+        if clustering.by_period:
+            counts[1] = _worth(panel.by_period(squares))
         parts = np.array([np.sum(own**2) for own in noise]) + 1e-300
-        for share, is_group in zip(parts / parts.sum(), (True, False), strict=True):
-            if clustering.groups is not None if is_group else clustering.by_period:
-                sizes = (
-                    clustering.grouped(panel.by_entity(squares))
-                    if is_group
-                    else panel.by_period(squares)
-                )
-                doubt += share**2 / max(sizes.sum() ** 2 / (sizes @ sizes + 1e-300) - 1, 1)
-        return float(1 / doubt)
+        return float(
+            1 / (np.sum((parts / parts.sum()) ** 2 / np.maximum(counts - 1, 1)) + 1e-12)
+        )
+
+
+def _worth(sizes: Array) -> float:
+    """Count the equal clusters that are worth as much as these."""
+    return float(sizes.sum() ** 2 / (sizes @ sizes + 1e-300))

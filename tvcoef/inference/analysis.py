@@ -75,7 +75,10 @@ class Analysis:
         self._data, self.fit, self.choice = data, fit, fit.choice
         self.varying, self.intercept, self.nobs = data.varying, data.intercept, len(data.times)
         self.times = data.times
-        self.params = np.where(self.varying, fit.paths.mean(axis=1), fit.paths[:, 0])
+        #: The (p, n) times at which a path is more than an extrapolation.
+        self.informed: Mask = fit.facts.get("informed", np.broadcast_to(True, fit.paths.shape))
+        means = fit.paths.mean(axis=1, where=fit.facts.get("informed", True))
+        self.params = np.where(self.varying, means, fit.paths[:, 0])
         self.kept = dict(kept)
         #: Constancy tables by their options, which summaries and plots share.
         self.tables: dict[str, Array] = self.kept.setdefault("tables", {})

@@ -41,6 +41,14 @@ def rates(values: Array, times: Array, jumps: Indices) -> Array:
     return np.hstack([np.gradient(v, t, axis=-1) if len(t) > 1 else 0 * v for v, t in regimes])
 
 
+def used_by(function: Function, analysis: Analysis) -> tuple[Mask, Array]:
+    """Mark the coefficients on which a function depends, and give the steps of its gradient."""
+    paths = analysis.fit.paths
+    steps = 1e-5 * np.abs(paths).max(axis=1) + 1e-9 * np.sqrt(analysis.covariance.diagonal())
+    probed = gradient(function, paths[:, :: paths.shape[1] // 200 + 1], steps)
+    return np.count_nonzero(probed, axis=1) > 0, steps
+
+
 @dataclass(frozen=True)
 class CurveDraws:
     """A function at the corrected coefficients, and (draws, nodes) of its linearised error.
@@ -61,12 +69,7 @@ class CurveDraws:
         cls, analysis: Analysis, function: Function, draws: int, rng: Seed
     ) -> "CurveDraws":
         """Draw the errors of all the coefficients together."""
-        times, paths = analysis.times, analysis.fit.paths
-        steps = 1e-5 * np.abs(paths).max(axis=1) + 1e-9 * np.sqrt(
-            analysis.covariance.diagonal()
-        )
-        probed = gradient(function, paths[:, :: len(times) // 200 + 1], steps)
-        used = np.count_nonzero(probed, axis=1) > 0
+        times, (used, steps) = analysis.times, used_by(function, analysis)
         if not (used & analysis.varying).any():
             return cls._of_constants(analysis, function, used, steps * used, draws, rng)
         errors, varying = analysis.band_errors(rng), analysis.varying

@@ -75,6 +75,7 @@ class PanelAnalysis(Analysis):
             "time effects": time[:, 0],
             "constants": design.reading[:, 0] @ design.constant,
             "levelled": data.levelled,
+            "informed": data.informed,
         }
         outline = Observations(
             np.empty(0), data.x[:, :0], data.times, data.varying, data.intercept
@@ -134,8 +135,9 @@ class PanelAnalysis(Analysis):
     def _averaging(self) -> Array:
         """The (p, used) map from the series to `params`."""
         columns, orders = np.nonzero(self._used)
-        means = waves(phases(self.times), orders.max()).mean(axis=1)
-        return (columns == np.arange(len(self.series))[:, None]) * means[orders]
+        shares = self.informed / self.informed.sum(axis=1, keepdims=True)
+        means = shares @ waves(phases(self.times), orders.max()).T
+        return (columns == np.arange(len(self.series))[:, None]) * means[:, orders]
 
     @property
     @lasting
@@ -153,14 +155,15 @@ class PanelAnalysis(Analysis):
             )
         weights = errors.regression.design.reading[self._used] @ errors.regression.inverse
         leads = self._averaging @ weights
-        noise = errors.noise(weights, leads, np.nonzero(self._used)[0])
+        subjects = np.eye(len(leads), dtype=bool)
+        noise = errors.noise(weights, leads, np.nonzero(self._used)[0], subjects)
         self._add_entities(noise)
         bias = (
             weights * prior.penalty @ np.column_stack([np.diag(prior.deviation), prior.doubt])
         )
         degrees = [
-            errors.degrees(lead, Noise(*(own @ part for part in noise)))
-            for lead, own in zip(leads, self._averaging, strict=True)
+            errors.degrees(lead, Noise(*(own @ part for part in noise)), subject)
+            for lead, own, subject in zip(leads, self._averaging, subjects, strict=True)
         ]
         loadings = noise.both
         return {
@@ -211,7 +214,11 @@ class PanelAnalysis(Analysis):
         data, j = self.rows.data, self.intercept
         is_fixed = j is not None and not (data.varying[j] or data.panel.has_time_effects)
         is_far = is_far_from_zero(data.x, data.x - data.means[:, None])
-        return {"origin": data.varying & is_far & is_fixed, "few": few_entities(data)}
+        return {
+            "origin": data.varying & is_far & is_fixed,
+            "few": few_entities(data),
+            "lone": self.clustered.clustering.lone.any(axis=1),
+        }
 
     @property
     def doubted(self) -> tuple[str, Mask]:

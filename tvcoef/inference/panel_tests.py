@@ -60,10 +60,10 @@ class PanelTests(Tests):
         # The scores are those of what the null's own columns leave of the probes.
         functionals = np.hstack([np.eye(len(owners)), -across @ inverse])
         leads = functionals[:: len(orders)]
-        noise = self.errors.noise(functionals, leads, owners, both, residuals)
+        noise = self.errors.noise(functionals, leads, owners, rows != 0, both, residuals)
         others = self.prior.deviation * ~involved(rows)[design.column]
         leakage = (across - across @ inverse @ design.gram) * others
-        signed, normal = noise.clusters, np.hstack([noise.periods, leakage])
+        signed, normal = noise.clusters, np.hstack([noise.periods, noise.lone, leakage])
         if signed.shape[1] > _switches.DIRECT:
             signed, normal = signed[:, :0], np.hstack([signed, normal])
         drawn = normals(normal @ normal.T, testing.draws, rng)

@@ -18,6 +18,7 @@ from tvcoef.data.panel.keys import find_keys
 from tvcoef.data.panel.sample import PanelSample, PanelSource
 from tvcoef.data.sample import Sample
 from tvcoef.data.time.finding import named_times
+from tvcoef.dependence.clusters import FEWEST_GROUPS
 from tvcoef.exceptions import (
     DataError,
     FormulaError,
@@ -139,10 +140,18 @@ def _check(sample: Sample, rows: Rows, df: Array) -> None:
                 + " For a smooth baseline, write tv(1) without TimeEffects."
                 * int(data.intercept in np.flatnonzero(alone))
             ) from None
+        is_one_term = len(set(np.array(sample.coding.terms)[error.columns])) == 1
         raise IdentificationError(
             f"{names} are collinear once {effects} are absorbed. Drop one."
+            + (
+                " To drop the first level of a factor g, as a trend for each entity needs, "
+                f"write C(g, np.eye({error.columns.sum()})[:, 1:]) for C(g)."
+            )
+            * is_one_term
         ) from None
-    if (count := len(data.times) if rows.groups is None else rows.groups.max() + 1) < 3:
+    if (
+        count := len(data.times) if rows.groups is None else rows.groups.max() + 1
+    ) < FEWEST_GROUPS:
         raise DataError(
             f"Clustered errors need three clusters or more, but there are {count}. Choose "
             f"cluster={'entity' if rows.groups is None else 'time'!r}."

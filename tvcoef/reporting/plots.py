@@ -149,13 +149,16 @@ class PathPanel(NamedTuple):
     is_log: bool = False
     #: What is wrong with the path at some times, and those times.
     doubted: tuple[str, Mask] | None = None
+    #: The times at which the path is drawn.
+    informed: Mask | bool = True
 
     def draw(self, ax: Any, axis: TimeAxis) -> None:
         """Draw the panel. A band runs off it where it is unbounded or very wide."""
         edges = np.array(
             [band[["lower", "upper"]].to_numpy().T for band in self.bands.values()]
         )
-        path, back = self.path, np.exp if self.is_log else np.positive
+        edges, shown = (np.where(self.informed, own, np.nan) for own in (edges, self.path))
+        path, back = self.path[self.informed], np.exp if self.is_log else np.positive
         if self.is_log:
             edges, path = (np.log(np.maximum(own, 1e-300)) for own in (edges, path))
         widths = edges[0, 1] - edges[0, 0]
@@ -165,14 +168,14 @@ class PathPanel(NamedTuple):
             seen = np.append(path, edges[-1][np.isfinite(edges[-1])])
             low, high = np.nanquantile(seen, [0.05, 0.95])
             low, high = low - (high - low) / 2, high + (high - low) / 2
-            if np.isfinite(widths).all():
+            if not np.isinf(widths).any():
                 low, high = min(low, path.min()), max(high, path.max())
             edges = np.clip(edges, 2 * low - high, 2 * high - low)
         for label, own, shade in zip(self.bands, back(edges), (0.15, 0.25), strict=True):
             ax.fill_between(
                 *axis.curves(*own), color=_MAIN, alpha=shade, linewidth=0, label=label
             )
-        ax.plot(*axis.curves(self.path), color=_MAIN, label="path")
+        ax.plot(*axis.curves(shown), color=_MAIN, label="path")
         if self.constant is not None:
             ax.axhline(
                 self.constant, color=_ACCENT, linestyle="--", linewidth=1, label="constant fit"

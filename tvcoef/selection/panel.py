@@ -127,7 +127,8 @@ def _noise_ratios(errors: ClusteredErrors, with_periods: bool) -> Array:
     probes[:, flat] = -np.linalg.solve(gram[np.ix_(flat, flat)], gram[np.ix_(flat, slow)]).T
     owners = (design.order[slow] == 1).cumsum() - 1
     if with_periods:
-        loadings = errors.noise(probes, probes[design.order[slow] == 1], owners).both
+        subjects = np.eye(len(design.sizes), dtype=bool)[design.sizes > 0]
+        loadings = errors.noise(probes, probes[design.order[slow] == 1], owners, subjects).both
     else:
         loadings = probes @ errors.group_scores(design)
     information = np.bincount(owners, ((probes @ gram) * probes).sum(axis=1))

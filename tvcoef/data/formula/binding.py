@@ -250,7 +250,7 @@ class _Binder(ast.NodeTransformer):
         if name in self.frame.index.names:
             hint = " It is the index; make it a column with data.reset_index()."
         elif name in EFFECTS:
-            hint = " Effects belong to tvcoef.tvpanel, as terms of their own."
+            hint = " Effects are terms of their own in tvcoef.tvpanel, and enter no other term."
         elif name == INTERCEPT:
             hint = " For the intercept, write 1."
         return FormulaError(

@@ -275,13 +275,25 @@ class TVPanelResults(EquationResults):
                 "The path is reported from its first value, so it is zero at "
                 f"{sample.span.ends[0]}."
             )
+        if lone := sample.named(analysis.cautions["lone"]):
+            notes.append(
+                f"Only one or two clusters have {listing(lone)}. Its inference takes their "
+                "errors to be like the other clusters' (Conley and Taber)."
+            )
+        for j in np.flatnonzero(~analysis.informed.all(axis=1)):
+            notes.append(
+                f"The data bear on {sample.names[j]} only "
+                f"{stretches(sample.span.times, analysis.informed[j])}, so its average and "
+                "range are over those times. Elsewhere its path is extrapolated, and is not "
+                "plotted."
+            )
         if few := sample.named(analysis.series_errors["degrees"] < _FEW_CLUSTERS):
             notes.append(
                 f"A few clusters or periods decide the estimates of {listing(few)}, so their "
                 "standard errors and tests are rough. With only one such cluster, they "
                 "cannot be trusted."
             )
-        if (doubted := analysis.cautions["few"]).any():
+        if (doubted := analysis.cautions["few"] & analysis.informed).any():
             notes.append(
                 "Few entities, or none, inform the paths of "
                 f"{listing(sample.named(doubted.any(axis=1)))} "

@@ -37,7 +37,7 @@ def summarise(
     own_notes: list[str],
 ) -> Summary:
     """Put the facts, the two kinds of coefficient and the notes together."""
-    sample, paths = fit.sample, fit.analysis.fit.paths
+    sample, paths = fit.sample, np.where(fit.analysis.informed, fit.analysis.fit.paths, np.nan)
     names = sample.names if xname is None else [str(name) for name in xname]
     if len(names) != len(sample.names):
         raise TVCoefError(f"xname needs a name for each of {listing(sample.names, 30)}.")
@@ -46,7 +46,7 @@ def summarise(
     columns["coef"] = results.params - fit.analysis.bias
     columns |= {"bse": results.bse, "z": results.tvalues, "pvalue": results.pvalues}
     columns |= dict(zip(("lower", "upper"), results.conf_int(alpha).T, strict=True))
-    columns |= {"min": paths.min(axis=1), "max": paths.max(axis=1)}
+    columns |= {"min": np.nanmin(paths, axis=1), "max": np.nanmax(paths, axis=1)}
     if results.smoother != "kernel":
         columns["edf"] = fit.analysis.edf
     short, long = _facts(results, fit, yname or sample.formula.response.name)

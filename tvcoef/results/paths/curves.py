@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from tvcoef._options import checked, is_number, one_of, probability, warn
-from tvcoef._typing import Array, Seed
+from tvcoef._typing import Array, Mask, Seed
 from tvcoef.data.naming import linear
 from tvcoef.data.time.timeline import where
 from tvcoef.exceptions import TVCoefError, TVCoefWarning
-from tvcoef.inference.curves import CurveDraws, Function, rates, ratio_change
+from tvcoef.inference.curves import CurveDraws, Function, rates, ratio_change, used_by
 from tvcoef.inference.options import checked_draws
 from tvcoef.reporting.plots import Canvas, PathPanel, plot_paths
 from tvcoef.results.labelled import Labelled
@@ -60,8 +60,15 @@ class Curve:
 
     @property
     def average(self) -> float:
-        """The average of `path` over time."""
-        return float(self.path.mean())
+        """The average of `path` over time; in a panel, over the times that inform it."""
+        return float(self.path[self._informed].mean())
+
+    @property
+    def _informed(self) -> Mask:
+        analysis = self._fit.analysis
+        if analysis.informed.all():
+            return analysis.informed[0]
+        return ~(used_by(self._function, analysis)[0] @ ~analysis.informed)
 
     @checked
     def bands(
@@ -245,7 +252,12 @@ class Curve:
         }
         is_log = self._is_log and not self._slopes
         panel = PathPanel(
-            self.name, self.path.to_numpy(), bands, neutral=self._neutral, is_log=is_log
+            self.name,
+            self.path.to_numpy(),
+            bands,
+            neutral=self._neutral,
+            is_log=is_log,
+            informed=self._informed,
         )
         if self._weights is not None and (doubted := self._fit.analysis.doubted):
             panel = panel._replace(
@@ -265,7 +277,7 @@ class Curve:
 
     def __repr__(self) -> str:
         """Show the average and the range."""
-        path = self.path
+        path = self.path[self._informed]
         extent = f"from {path.min():.4g} to {path.max():.4g}"
         return f"Curve of {self.name}: average {path.mean():.4g}, {extent}"
 

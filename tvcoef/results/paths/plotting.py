@@ -58,6 +58,7 @@ def plot_paths(
         path = fit.analysis.fit.paths[j]
         is_joint = sample.terms[term].sum() > 1
         panel = PathPanel(name, path, own, constants[j], pvalues[term], is_joint)
+        panel = panel._replace(informed=fit.analysis.informed[j])
         panels.append(panel if doubted is None else panel._replace(doubted=(doubt, doubted[j])))
     return plots.plot_paths(time_axis(fit), panels, Canvas(ax, fig, figsize))
 

@@ -55,6 +55,20 @@ class PanelData:
         return np.linalg.norm(self.within, axis=1) > _ABSORBED * sizes
 
     @cached_property
+    def informed(self) -> Mask:
+        """The (p, periods) span from the first to the last period that bears on each path.
+
+        A treatment says nothing before anyone has it; nor, beside time effects, once all do.
+        """
+        panel, found = self.panel, np.ones((len(self.x), len(self.times)), dtype=bool)
+        for j in np.flatnonzero(self.varying & self.levelled):
+            usual = np.zeros(len(self.times))
+            usual[panel.periods] = self.x[j] * panel.has_time_effects
+            periods = panel.periods[self.x[j] != usual[panel.periods]]
+            found[j, : periods.min()] = found[j, periods.max() + 1 :] = False
+        return found
+
+    @cached_property
     def least_squares(self) -> Array:
         """The constant fit of the centred columns; zero for those that are absorbed."""
         own, root = self.levelled, np.sqrt(self.panel.weights)

@@ -76,12 +76,16 @@ class Within:
             values += x[rows] * (coefficients[own] @ self.curves[own, used])[periods]
         return values
 
+    def written(self, rows: Indices) -> Array:
+        """Write out some (rows, K) of the design."""
+        panel, (entity, time) = self.panel, self._effects
+        own = self.curves.T[panel.periods[rows]] * self.x[:, rows].T[:, self.column]
+        return own - entity[panel.entities[rows]] - time[panel.periods[rows]]
+
     def gram_of(self, rows: Indices) -> Array:
         """Give the weighted products over some rows."""
-        panel, (entity, time), gram = self.panel, self._effects, np.zeros_like(self.gram)
+        gram = np.zeros_like(self.gram)
         for part in np.array_split(rows, len(rows) // 500 + 1):
-            own = self.curves.T[panel.periods[part]] * self.x[:, part].T[:, self.column]
-            own -= entity[panel.entities[part]] + time[panel.periods[part]]
-            own *= np.sqrt(panel.weights[part, None])
+            own = self.written(part) * np.sqrt(self.panel.weights[part, None])
             gram += own.T @ own
         return gram
