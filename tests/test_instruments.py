@@ -107,6 +107,14 @@ def test_several_terms_may_be_instrumented():
     assert res.test_significance("q").pvalue > 0.01 and res.test_significance("x").pvalue < 0.01
 
 
+def test_hatching_stops_at_a_gap():
+    data = market(2.0 * (T > 0.5)).drop(DATA.index[120:280])
+    with pytest.warns(tvcoef.TVCoefWarning, match="weak"):
+        res = fit(data=data, df=4)
+    (hatched,) = res.plot_paths("x").axes[0].patches
+    assert hatched.get_width() == (DATA.index[119].start_time - DATA.index[0].start_time).days
+
+
 def test_strength_is_that_of_the_rows_in_the_window():
     # The ends of the sample have half a window, and the middle third has few rows.
     whole = pd.concat([market(seed=k) for k in range(12)], ignore_index=True)

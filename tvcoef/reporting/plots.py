@@ -102,12 +102,15 @@ class TimeAxis(NamedTuple):
         return [self.places[np.insert(rows, breaks, rows[breaks])], *heights]
 
     def shade(self, ax: Any, label: str, marked: Mask) -> None:
-        """Hatch the stretches of some times, each as far as halfway to its neighbours."""
+        """Hatch stretches of some times, halfway to their neighbours but not into a gap."""
         places = self.places
-        halfway = np.concatenate([places[:1], places[:-1] + np.diff(places) / 2, places[-1:]])
+        halves = np.diff(places) / 2
+        halves[self.gaps] *= 0
+        starts = np.append(places[:1], places[1:] - halves)
+        stops = np.append(places[:-1] + halves, places[-1:])
         style = {"facecolor": "none", "edgecolor": "C1", "hatch": "//", "linewidth": 0}
-        for start, stop in halfway[marked_runs(marked)]:
-            ax.axvspan(start, stop, alpha=0.4, label=label, **style)
+        for start, stop in marked_runs(marked):
+            ax.axvspan(starts[start], stops[stop - 1], alpha=0.4, label=label, **style)
 
     def label(self, ax: Any) -> None:
         """Give the horizontal axis its name or its dates, and mark the jumps."""
