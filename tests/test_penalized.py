@@ -18,6 +18,7 @@ from tvcoef.dependence.weighting import ErrorWeighting
 from tvcoef.selection.likelihood import Parameters
 from tvcoef.selection.smoothness import Smoothness, SmoothnessSearch
 from tvcoef.smoothing.penalized import cosines
+from tvcoef.smoothing.penalized.cosines import Cosines
 
 ALL = "y ~ tv(1, x1, x2)"
 
@@ -255,3 +256,14 @@ def test_a_kernel_fit_has_edf_too(data):
     assert (res.smoother, res.edf["x1"]) == ("kernel", 1)
     assert res.edf.sum() == pytest.approx(res.effective_df)
     assert res.edf["x2"] == pytest.approx(res.edf["Intercept"], rel=0.15)
+
+
+@pytest.mark.parametrize("highest", [128, 129, 192, 300])
+def test_sums_against_many_cosines_are_those_written_out(highest):
+    rng = np.random.default_rng(0)
+    x, values, phase = rng.normal(size=(1, 9000)), rng.normal(size=(2, 9000)), rng.random(9000)
+    design = Cosines(x, phase, np.array([highest]))
+    assert design.written is None
+    written = x * np.cos(np.pi * np.outer(np.arange(highest + 1), phase))
+    assert_allclose(design.project(values), values @ written.T, atol=1e-8)
+    assert_allclose(design.gram, written @ written.T, atol=1e-7)

@@ -24,6 +24,7 @@ MARGIN = 0.15
 _WRITTEN_VALUES = 1_000_000
 #: A filter commutes with a cosine whose half cycle holds this many rows.
 _SLOW_ROWS = 25
+_STRIDE = 64
 
 
 def cells(times: Array, at: Array | None = None) -> Array:
@@ -165,7 +166,23 @@ class Cosines:
 
 def _cosine_sums(values: Callable[[slice], Array], phase: Array, highest: int) -> Array:
     parts = slabs(0, len(phase))
-    return np.asarray(sum(values(part) @ waves(phase[part], highest).T for part in parts))
+    return np.asarray(sum(_against(values(part), phase[part], highest) for part in parts))
+
+
+def _against(values: Array, phase: Array, highest: int) -> Array:
+    """Sum (k, n) values against the cosines from 0 to `highest`.
+
+    Many are not written out, but taken in strides: cos(a + b) = 2 cos(a) cos(b) - cos(a - b).
+    """
+    if highest <= 2 * _STRIDE:
+        return values @ waves(phase, highest).T
+    near, far = waves(phase, _STRIDE).T, waves(_STRIDE * phase, (highest - 1) // _STRIDE)
+    sums = values @ near
+    for own in far[1:]:
+        sums = np.hstack(
+            [sums, 2 * (values * own @ near[:, 1:]) - sums[:, -2 : -_STRIDE - 2 : -1]]
+        )
+    return sums[:, : highest + 1]
 
 
 def _cross_products(sums: Array, sizes: Indices) -> Array:
