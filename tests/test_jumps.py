@@ -220,3 +220,26 @@ def test_jumps_that_cannot_be_are_refused(formula, breaks, message):
 def test_the_kernel_has_no_jumps():
     with pytest.raises(tvcoef.TVCoefError, match="belongs to smoother='penalized'"):
         tvcoef.tvols("y ~ tv(x)", DATA).fit(breaks=["2010"])
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("terms", ["x", "1, x"])
+def test_the_search_passes_over_stretches_in_which_a_regressor_is_zero(seed, terms):
+    rng = np.random.default_rng(seed)
+    x = rng.exponential(size=200) ** 2 * (rng.random(200) < 0.05)
+    data = {"x": x, "y": x + rng.standard_t(3, 200) * (1 + x)}
+    assert np.isfinite(fit(f"y ~ tv({terms})", data, "auto").paths).all(axis=None)
+
+
+def test_jumps_are_tested_together_wherever_a_regressor_has_its_zero():
+    shifted = DATA.assign(x=DATA["x"] + 50)
+    near, far = (fit(data=own, df=1).test_constancy(draws=99) for own in (DATA, shifted))
+    assert near.statistic == pytest.approx(far.statistic, rel=0.02)
+
+
+def test_the_summary_tells_of_a_path_that_is_extrapolated():
+    def said(**options):
+        return " ".join(str(fit("y ~ tv(x, after)", breaks=None, **options).summary()).split())
+
+    assert "after is zero. Its path there is extrapolated" in said()
+    assert "extrapolated" not in said(df={"after": 1})

@@ -383,6 +383,15 @@ def test_the_error_for_entity_trends_gives_a_formula_that_works():
     with pytest.raises(tvcoef.IdentificationError, match=r"C\(g, np.eye\(30\)\[:, 1:\]\)"):
         fit(f"x + C(g):t + {BOTH}", data)
     trends = pd.get_dummies(WHOLE["firm"], drop_first=True).mul(WHOLE["t"], axis=0).to_numpy()
-    dummies = smf.ols("y ~ x + C(firm) + trends + C(year)", WHOLE).fit()
+    others = pd.get_dummies(WHOLE[["x", "firm", "year"]], columns=["firm", "year"])
+    design = np.column_stack([others.iloc[:, :-1].astype(float), trends])
+    slope = np.linalg.lstsq(design, WHOLE["y"], rcond=None)[0][0]
     res = fit(f"x + C(g, np.eye(30)[:, 1:]):t + {BOTH}", data)
-    assert res.params["x"] == pytest.approx(dummies.params["x"])
+    assert res.params["x"] == pytest.approx(slope)
+
+
+@pytest.mark.parametrize("terms", [f"d + {BOTH}", "tv(d) + EntityEffects"])
+def test_a_dummy_for_one_period_is_not_testable(terms):
+    res = fit(terms, treated(range(10), 2015))
+    assert np.isnan(res.constancy_table()["pvalue"]["d"])
+    assert fit(terms, treated(range(10), 2014)).constancy_table()["pvalue"]["d"] > 0.05

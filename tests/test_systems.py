@@ -363,3 +363,25 @@ def test_a_window_in_rows_and_a_ragged_end_are_warned_of():
     data.iloc[-1, 0] = np.nan
     with pytest.warns(tvcoef.TVCoefWarning, match="response is known in 1 row"):
         tvcoef.TVVAR(data, 1, varying=[]).fit().forecast(1)
+
+
+def test_a_step_dummy_does_not_stand_in_for_the_mean():
+    data, step = series(0.8), pd.DataFrame({"law": 1.0 * (np.arange(300) >= 250)})
+    data += np.sin(np.arange(300) / 25)[:, None]
+    res, theirs = TVVAR(data, 1, exog=step).fit(), VAR(data, exog=step).fit(1)
+    assert_allclose(res.edf.loc["law"], 1)
+    assert_allclose(res.params.loc["law"], theirs.params.loc["law"], atol=0.15)
+
+
+@pytest.mark.parametrize("index", [DAYS, pd.RangeIndex(300)])
+def test_plots_leave_a_gap_blank(index):
+    data = series().set_axis(index)
+    data.iloc[100:125] = np.nan
+    res = TVVAR(data, 1).fit()
+    for figure in res.spillovers(5).plot(draws=99), res.plot_volatility():
+        assert np.isnan(figure.axes[0].lines[0].get_ydata()).sum() == 1
+    mesh = res.irf(2).plot_heatmap("s0", "s1").axes[0].collections[0]
+    widths = np.diff(mesh.get_coordinates()[0, :, 0])
+    assert widths[mesh.get_array().mask[0]].sum() / widths.sum() == pytest.approx(
+        26 / 300, abs=0.01
+    )

@@ -212,20 +212,28 @@ class Analysis:
         """The (p, n) bias of the paths that comes from columns that react to past errors."""
         return np.zeros(self.fit.paths.shape) if self.process is None else self.process.bias[0]
 
+    @cached_property
+    def _jumps(self) -> tuple[Array, Array]:
+        """The sizes of the jumps, and their covariance."""
+        if not (jumps := self.choice.jumps):
+            return np.empty(0), np.eye(0)
+        assert isinstance(self.regression, PenalizedRegression)
+        smoother = self.regression.smoother
+        weights, leakage = self.regression.estimating(
+            smoother.sizes(np.eye(len(smoother.penalty))).T
+        )
+        sizes = weights @ self.data.y
+        if self.is_exact:
+            return sizes, np.diag(0 * sizes)
+        bias = np.diff(self.path_bias[self.varying])[jumps.columns, jumps.rows - 1]
+        return sizes, self._covariance(weights, np.column_stack([leakage, bias]))
+
     @property
     @lasting
     def jump_sizes(self) -> Array:
         """The sizes of the jumps, and under them their standard errors."""
-        if not (jumps := self.choice.jumps):
-            return np.empty((2, 0))
-        assert isinstance(self.regression, PenalizedRegression)
-        smoother = self.regression.smoother
-        functionals = smoother.sizes(np.eye(len(smoother.penalty))).T
-        sizes = self.regression.estimating(functionals)[0] @ self.data.y
-        if self.is_exact:
-            return np.array([sizes, 0 * sizes])
-        bias = np.diff(self.path_bias[self.varying])[jumps.columns, jumps.rows - 1]
-        return np.array([sizes, np.hypot(self.deviations(functionals), bias)])
+        sizes, covariance = self._jumps
+        return np.array([sizes, np.sqrt(covariance.diagonal())])
 
     @cached_property
     def _weights(self) -> Array:
@@ -313,7 +321,7 @@ class Analysis:
     def tests(self, testing: Testing) -> Tests:
         """Give the tests of the statistic that is asked for."""
         if testing.under(self.choice.name).statistic == "score":
-            return ScoreTests(self.comparisons, jump_sizes=self.jump_sizes)
+            return ScoreTests(self.comparisons, jumps=self._jumps)
         return self._calmed if is_our_recipe(testing, self.kernel) else self.wald
 
     @cached_property

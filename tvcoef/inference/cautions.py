@@ -17,6 +17,8 @@ _FAR_FROM_ZERO = 0.5
 _FEW_ROWS = 4
 #: So many rows decide an estimate if they hold most of its variance, but are few of the rows.
 _DECIDING, _FEW = 5, 0.02
+#: A term is idle if it is zero in the first or the last of so many parts of the rows.
+_END_PARTS = 5
 #: The median square of a standard normal.
 _MEDIAN_SQUARE = 0.455
 
@@ -39,7 +41,10 @@ def find_cautions(comparisons: Comparisons, weights: Array) -> dict[str, Any]:
     cautions |= _deciding(comparisons, weights)
     if isinstance(regression, KernelRegression):
         return cautions | {"thin": _thin(regression) & others}
-    return cautions | _other_noise(comparisons)
+    assert isinstance(comparisons.choice, PenalizedChoice)
+    ends = np.array_split(data.x, _END_PARTS, axis=1)[:: _END_PARTS - 1]
+    is_idle = ~(ends[0].any(axis=1) & ends[1].any(axis=1)) & (comparisons.choice.df != 1)
+    return cautions | {"idle": data.varying & is_idle} | _other_noise(comparisons)
 
 
 def is_far_from_zero(x: Array, centred: Array) -> Mask:

@@ -30,8 +30,9 @@ class PanelTests(Tests):
         self.data = self.design.data
 
     def can_test(self, rows: Array) -> bool:
-        """Tell whether the effects leave any change in each column to be seen."""
-        return all(map(self.data.can_change, self.data.x[involved(rows)]))
+        """Tell whether each column has several periods, and a change that the effects leave."""
+        data, columns = self.data, np.flatnonzero(involved(rows)).tolist()
+        return all(np.ptp(data.bearing(j)) and data.can_change(data.x[j]) for j in columns)
 
     def outcomes(
         self, questions: Sequence[tuple[Array, Array | None]], testing: Testing

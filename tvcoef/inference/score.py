@@ -136,13 +136,16 @@ class ScoreTests(Tests):
     """Tests of A beta(t) = a by the scores.
 
     If they are `centred`, the intercept is constant when that of the centred columns is.
-    A fit with jumps gives their (2, jumps) sizes and standard errors as `jump_sizes`.
+    The sizes of any `jumps` come with their covariance.
     """
 
     def __init__(
-        self, comparisons: Comparisons, centred: bool = False, jump_sizes: Array | None = None
+        self,
+        comparisons: Comparisons,
+        centred: bool = False,
+        jumps: tuple[Array, Array] | None = None,
     ) -> None:
-        self.comparisons, self.centred, self.jump_sizes = comparisons, centred, jump_sizes
+        self.comparisons, self.centred, self.jumps = comparisons, centred, jumps
 
     def can_test(self, rows: Array) -> bool:
         """Tell whether each column has enough rows to show a change; a pulse has not."""
@@ -224,15 +227,16 @@ class ScoreTests(Tests):
         # Under the null, lags of the response can mimic a jump; its estimate still shows it.
         if len(jumps := self._jumps(rows)):
             z = np.vstack([jumps, rng.standard_normal((len(drawn), len(jumps)))])
-            values = np.maximum(values, as_z(z**2, 1).max(axis=1))
+            values = np.maximum(values, as_z(np.mean(z**2, axis=1), len(jumps)))
         return Outcome(float(values[0]), values[1:])
 
     def _jumps(self, rows: Array) -> Array:
-        """Give the z values of the jumps in the paths that A picks out."""
-        if self.jump_sizes is None or not picks_columns(rows):
+        """Give the whitened jumps of the paths that A picks out."""
+        if self.jumps is None or not picks_columns(rows):
             return np.empty(0)
-        tested = involved(rows)[self.comparisons.data.varying]
-        return np.divide(*self.jump_sizes)[tested[self.comparisons.choice.jumps.columns]]
+        (sizes, covariance), comparisons = self.jumps, self.comparisons
+        own = involved(rows)[comparisons.data.varying][comparisons.choice.jumps.columns]
+        return np.linalg.solve(np.linalg.cholesky(covariance[np.ix_(own, own)]), sizes[own])
 
     def redrawn(self, scores: Scores, x: Array, y: Array) -> Array:
         """Give the scores of (draws, n) responses on their own (p, draws, n) designs.

@@ -36,8 +36,10 @@ def with_mean(sample: Sample, options: Options, mean: str | None) -> tuple[Optio
                 "mean='fixed' gives the constant one df, but df gives it more. Drop one "
                 "of them."
             )
-        # A dummy for a row or two has no path of its own, and would lend one to the mean.
-        df[np.isnan(df) & sample.varying & observations(sample).structure.pulses] = 1
+        # A dummy for a few rows or for one spell would lend its path to the mean.
+        structure = observations(sample).structure
+        is_spell = structure.dummies & (np.count_nonzero(np.diff(sample.x), axis=1) <= 2)
+        df[np.isnan(df) & sample.varying & (structure.pulses | is_spell)] = 1
         if is_fixed and can_move:
             df[j] = 1
         given = {

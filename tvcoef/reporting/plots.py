@@ -101,6 +101,15 @@ class TimeAxis(NamedTuple):
         heights = [np.insert(np.asarray(own)[rows], breaks, np.nan) for own in values]
         return [self.places[np.insert(rows, breaks, rows[breaks])], *heights]
 
+    def columns(self, values: Array | Mask) -> tuple[Any, Array]:
+        """Give the places and the (k, places) cells of (times, k) values; NaN in each gap."""
+        places, gaps = self.places, self.gaps
+        if not len(gaps):
+            return places, 1.0 * values.T
+        step, at = np.diff(places).min(), np.tile(gaps + 1, 2)
+        inner = np.append(places[gaps] + step, places[gaps + 1] - step)
+        return np.insert(places, at, inner), np.insert(1.0 * values, at, np.nan, axis=0).T
+
     def shade(self, ax: Any, label: str, marked: Mask) -> None:
         """Hatch stretches of some times, halfway to their neighbours but not into a gap."""
         places = self.places

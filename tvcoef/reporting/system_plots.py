@@ -106,12 +106,13 @@ def plot_heatmap(
         {"cmap": "RdBu_r", "vmin": -size} if values.min() < 0 else {"cmap": "Reds", "vmin": 0}
     )
     style = {"shading": "nearest", "vmax": size, "rasterized": True, **colours}
-    mesh = ax.pcolormesh(axis.places, horizons, values.T, **style)
+    places, cells = axis.columns(values)
+    mesh = ax.pcolormesh(places, horizons, cells, **style)
     fig.colorbar(mesh, ax=ax, label=unit)
     if weak is not None and weak.any():
-        for horizon, own in zip(horizons, weak.T, strict=True):
+        for horizon, own in zip(horizons, axis.columns(weak)[1] == 1, strict=True):
             hatch = {"facecolor": "none", "edgecolor": "0.3", "hatch": "//", "linewidth": 0}
-            ax.fill_between(axis.places, horizon - 0.5, horizon + 0.5, own, **hatch)
+            ax.fill_between(places, horizon - 0.5, horizon + 0.5, own, **hatch)
         title += f" (hatched: {_WEAK})"
     ax.set_ylabel("Horizon")
     ax.locator_params(axis="y", integer=True)
@@ -145,9 +146,8 @@ def plot_spillovers(
             "shading": "nearest",
             "rasterized": True,
         }
-        mesh = bottom.pcolormesh(
-            axis.places, range(len(order)), net.to_numpy().T[order], **style
-        )
+        places, cells = axis.columns(net.to_numpy())
+        mesh = bottom.pcolormesh(places, range(len(order)), cells[order], **style)
         bottom.set_yticks(range(len(order)), np.array(names)[order], fontsize="small")
         fig.colorbar(mesh, ax=bottom, label="Percent", extend="both")
     else:

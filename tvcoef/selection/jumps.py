@@ -131,6 +131,8 @@ class Account:
         gains = (scores**2 * _SIZES[:, None, None] ** 2 / ratios).sum(axis=2) / self._squares
         factors = -spare * np.log(np.maximum(1 - gains, 1e-12)) - np.log(ratios).sum(axis=2)
         scanned = logsumexp(factors / 2, axis=0) - np.log(len(_SIZES))
+        # Where a regressor is zero throughout a regime, a step would repeat another column.
+        scanned[values[:, 0] < 1 / _SIZES[-1]] = -np.inf
         apart = max(_FEWEST_ROWS, 2 * len(columns))
         for row in (0, len(scanned), *(step.row for step in self.steps)):
             scanned[max(row - apart + 1, 0) : row + apart] = -np.inf

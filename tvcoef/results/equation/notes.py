@@ -65,6 +65,12 @@ def find_notes(
             "not corrected: they follow the past of the response, whose level the paths also "
             "follow. See how they move in sensitivity()."
         )
+    if idle := marked(fit, names, "idle"):
+        yield (
+            f"For long at one end of the sample, {idle} is zero. Its path there is "
+            "extrapolated, and still counts in its average. For one effect, leave it out of "
+            "tv()."
+        )
     yield from origin_note(fit, names)
     if marked(fit, names, "pattern"):
         yield (
@@ -91,10 +97,16 @@ def pvalue_notes(fit: Labelled) -> Iterator[str]:
             * bool(turning.any())
         )
     if not fit.sample.formula.is_projection and analysis.looks_integrated:
+        choice = analysis.choice
+        is_held = (
+            isinstance(choice, PenalizedChoice) and (choice.df[analysis.varying] == 1).any()
+        )
         yield (
             "The errors may be near a unit root: with what the fit has absorbed, their "
             f"autoregressive coefficients sum to {analysis.persistence:.2f}. P-values and "
             "bands cannot be trusted. Add a lag of the response, or try differences."
+            + " Or let the paths drift, without df=1."
+            * bool(is_held)
         )
     if jumps and analysis.bias.any():
         yield "Jumps are not corrected for the bias of lags, but their errors allow for it."

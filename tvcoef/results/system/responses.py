@@ -13,10 +13,10 @@ from tvcoef._typing import Array, Indices, Seed
 from tvcoef.data.time.timeline import written
 from tvcoef.exceptions import TVCoefError
 from tvcoef.reporting import system_plots
-from tvcoef.reporting.plots import Canvas, TimeAxis
+from tvcoef.reporting.plots import Canvas
 from tvcoef.results.system.base import position
 from tvcoef.results.system.sources import ResponseSource
-from tvcoef.results.system.whole import nearest_rows
+from tvcoef.results.system.whole import axis_of, nearest_rows
 
 _OVERLAID = 4
 
@@ -182,7 +182,7 @@ class Responses:
             raise TVCoefError(
                 f"Name an impulse and a response, from {listing(names['impulse'])}."
             )
-        axis = TimeAxis(self.times[order], np.empty(0, dtype=np.intp))
+        axis = axis_of(self._source.span, self._rows[order])
         title, weak = (
             f"{names['impulse'][j]} → {names['response'][i]}",
             self._source.doubted(self._rows[order]),

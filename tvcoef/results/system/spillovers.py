@@ -15,8 +15,7 @@ from tvcoef._typing import Array, Indices, Seed
 from tvcoef.inference.responses import SPILLOVERS, Shares, Spill
 from tvcoef.reporting import system_plots
 from tvcoef.reporting.plots import Canvas
-from tvcoef.results.paths.plotting import time_axis
-from tvcoef.results.system.whole import Whole
+from tvcoef.results.system.whole import Whole, axis_of
 from tvcoef.smoothing.running import slabs
 
 
@@ -114,7 +113,7 @@ class Spillovers:
     ) -> Any:
         """Plot the total with its band, unless `alpha` is None, above the net spillovers."""
         band = None if alpha is None else self.bands(alpha, draws=draws, rng=rng)
-        axis, canvas = time_axis(self._whole.first), Canvas(ax, fig, figsize)
+        axis, canvas = axis_of(self._whole.first.sample.span), Canvas(ax, fig, figsize)
         return system_plots.plot_spillovers(axis, self.total, band, self.net, canvas)
 
     def __repr__(self) -> str:

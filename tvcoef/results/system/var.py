@@ -22,13 +22,12 @@ from tvcoef.results.equation.base import forget_data, labelled_of
 from tvcoef.results.forecasts.forecaster import Projection
 from tvcoef.results.forecasts.predicting import following
 from tvcoef.results.forecasts.predictions import SystemForecast
-from tvcoef.results.paths.plotting import time_axis
 from tvcoef.results.system.base import JointResults
 from tvcoef.results.system.responses import Responses
 from tvcoef.results.system.sources import OfSystem
 from tvcoef.results.system.spillovers import Spillovers
 from tvcoef.results.system.summary import summarise
-from tvcoef.results.system.whole import Whole
+from tvcoef.results.system.whole import Whole, axis_of
 from tvcoef.results.testing.hypotheses import HypothesisTest
 
 
@@ -228,7 +227,7 @@ class TVVARResults(JointResults):
         )
         curves = np.array([function.size(whole.system.sigma), *ends])
         return plot_volatilities(
-            time_axis(whole.first), curves, self.names, Canvas(ax, fig, figsize)
+            axis_of(whole.first.sample.span), curves, self.names, Canvas(ax, fig, figsize)
         )
 
     @checked

@@ -18,6 +18,7 @@ from tvcoef.inference.intervals import Intervals
 from tvcoef.inference.options import checked_draws
 from tvcoef.inference.responses import Implied
 from tvcoef.inference.system import System
+from tvcoef.reporting.plots import TimeAxis
 from tvcoef.results.labelled import Labelled
 from tvcoef.results.paths.bands import require_draws
 
@@ -25,6 +26,8 @@ from tvcoef.results.paths.bands import require_draws
 _FEWEST_NODES = 12
 #: A time stands for the nearest row only within so many usual steps.
 _NEAR = 1.5
+#: A plot is broken only by a gap of at least this share of the span.
+_VISIBLE = 0.02
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,15 @@ class Whole:
         coefficients = min(count, _FEWEST_NODES) * self.system.paths[..., 0].size
         RESPONSES.check(draws * max(periods * len(self.names) ** 2, coefficients), "This band")
         return draws, rng
+
+
+def axis_of(span: Span, rows: Indices | None = None) -> TimeAxis:
+    """Give the times of some rows for a plot, with the gaps that `nearest_rows` refuses."""
+    rows = np.arange(len(span.t)) if rows is None else rows
+    is_wide = np.diff(span.t[rows]) > np.maximum(
+        2 * _NEAR * np.median(np.diff(span.t)), _VISIBLE
+    )
+    return TimeAxis(span.times[rows], np.flatnonzero(is_wide & (np.diff(rows) == 1)))
 
 
 def nearest_rows(span: Span, at: Any) -> Indices:

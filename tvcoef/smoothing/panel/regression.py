@@ -54,18 +54,25 @@ class PanelData:
         sizes = np.linalg.norm(self.x - self.means[:, None], axis=1)
         return np.linalg.norm(self.within, axis=1) > _ABSORBED * sizes
 
-    @cached_property
-    def informed(self) -> Mask:
-        """The (p, periods) span from the first to the last period that bears on each path.
+    def bearing(self, j: int) -> tuple[int, int]:
+        """Give the first and the last period that bear on the coefficient of a column.
 
         A treatment says nothing before anyone has it; nor, beside time effects, once all do.
         """
-        panel, found = self.panel, np.ones((len(self.x), len(self.times)), dtype=bool)
-        for j in np.flatnonzero(self.varying & self.levelled):
-            usual = np.zeros(len(self.times))
-            usual[panel.periods] = self.x[j] * panel.has_time_effects
-            periods = panel.periods[self.x[j] != usual[panel.periods]]
-            found[j, : periods.min()] = found[j, periods.max() + 1 :] = False
+        panel, usual = self.panel, np.zeros(len(self.times))
+        if not self.levelled[j] or j == self.intercept:
+            return 0, len(usual) - 1
+        usual[panel.periods] = self.x[j] * panel.has_time_effects
+        periods = panel.periods[self.x[j] != usual[panel.periods]]
+        return int(periods.min()), int(periods.max())
+
+    @property
+    def informed(self) -> Mask:
+        """The (p, periods) times at which each path is more than an extrapolation."""
+        found = np.ones((len(self.x), len(self.times)), dtype=bool)
+        for j in np.flatnonzero(self.varying).tolist():
+            first, last = self.bearing(j)
+            found[j, :first] = found[j, last + 1 :] = False
         return found
 
     @cached_property
