@@ -7,6 +7,7 @@ changing the package.
 import designs
 import numpy as np
 from runner import Cell, coverage, options, percent, publish, run, seed
+from statsmodels.genmod.families import Poisson
 
 import tvcoef
 
@@ -31,7 +32,7 @@ def counted(rng):
     """Draw counts near 7, whose log rate swings slowly and rises by 0.3 halfway."""
     after, x = np.arange(400) >= 200, rng.standard_normal(400)
     rate = np.exp(2 + 0.2 * np.sin(np.arange(400) / 60) + 0.3 * after + 0.2 * x)
-    model = tvcoef.tvglm("y ~ tv(1) + x", {"y": rng.poisson(rate), "x": x}, family="poisson")
+    model = tvcoef.tvglm("y ~ tv(1) + x", {"y": rng.poisson(rate), "x": x}, family=Poisson())
     (jump,) = model.fit(breaks=[200]).breaks.itertuples()
     return {"covers": abs(jump.size - 0.3) < 1.96 * jump.std_err}
 
