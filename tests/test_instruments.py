@@ -112,7 +112,8 @@ def test_hatching_stops_at_a_gap():
     with pytest.warns(tvcoef.TVCoefWarning, match="weak"):
         res = fit(data=data, df=4)
     (hatched,) = res.plot_paths("x").axes[0].patches
-    assert hatched.get_width() == (DATA.index[119].start_time - DATA.index[0].start_time).days
+    corners = hatched.get_patch_transform().transform(hatched.get_path().vertices)
+    assert np.ptp(corners[:, 0]) == (DATA.index[119].start_time - DATA.index[0].start_time).days
 
 
 def test_strength_is_that_of_the_rows_in_the_window():
