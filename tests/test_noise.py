@@ -184,3 +184,26 @@ def test_a_weekly_pattern_under_persistent_errors_is_no_unit_root():
     said = notes(tvcoef.tvols("y ~ tv(1)", pd.DataFrame({"y": y}, days)).fit(**PENALIZED))
     assert "fixed pattern" in said
     assert "unit root" not in said
+
+
+def test_a_flat_baseline_is_tested_as_a_free_one_is():
+    def pvalues(seed):
+        slow, white = np.random.default_rng(seed).standard_normal((2, 500))
+        model = tvcoef.tvols("y ~ tv(1)", {"y": lfilter([0.44], [1, -0.9], slow) + 1.4 * white})
+        return [
+            model.fit(**PENALIZED, df=df).test_constancy(draws=99).pvalue for df in (None, 1)
+        ]
+
+    free, flat = (np.array([pvalues(seed) for seed in range(20)]) <= 0.05).sum(axis=0)
+    assert flat <= free + 2 <= 8
+
+
+@pytest.mark.parametrize("formula", ["y ~ tv(frost)", "y ~ frost + tv(1)"])
+def test_an_effect_that_only_the_extreme_rows_show_is_significant(formula):
+    rng = np.random.default_rng(0)
+    frost = rng.permutation(np.repeat([0.0, 3, 25], [540, 50, 10]))
+    data = {"frost": frost, "y": np.select([frost == 3, frost == 25], [-1.5, 12])}
+    data["y"] = data["y"] + 5 * rng.standard_normal(600)
+    res = tvcoef.tvols(formula, data).fit(**PENALIZED)
+    assert sm.OLS(data["y"], sm.add_constant(frost)).fit(cov_type="HC3").pvalues[1] < 0.001
+    assert res.test_significance("frost").pvalue < 0.005

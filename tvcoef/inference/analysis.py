@@ -19,11 +19,11 @@ from tvcoef.inference.bands import BandErrors, Bands, PathDraws
 from tvcoef.inference.cautions import find_cautions
 from tvcoef.inference.ceilings import Ceiling
 from tvcoef.inference.comparisons import Comparisons
+from tvcoef.inference.corroboration import Corroborated, Estimates
 from tvcoef.inference.keeping import lasting
 from tvcoef.inference.options import Testing
 from tvcoef.inference.prediction import Uncertainty
 from tvcoef.inference.regeneration import DOUBT, Process
-from tvcoef.inference.score import ScoreTests
 from tvcoef.inference.testing import Tests
 from tvcoef.inference.wald import WaldTests, is_our_recipe
 from tvcoef.selection.bandwidth import GCV, finer_pilot
@@ -75,9 +75,10 @@ class Analysis:
         self._data, self.fit, self.choice = data, fit, fit.choice
         self.varying, self.intercept, self.nobs = data.varying, data.intercept, len(data.times)
         self.times = data.times
+        informed = fit.facts.get("informed", True)
         #: The (p, n) times at which a path is more than an extrapolation.
-        self.informed: Mask = fit.facts.get("informed", np.broadcast_to(True, fit.paths.shape))
-        means = fit.paths.mean(axis=1, where=fit.facts.get("informed", True))
+        self.informed: Mask = np.broadcast_to(informed, fit.paths.shape)
+        means = fit.paths.mean(axis=1, where=informed)
         self.params = np.where(self.varying, means, fit.paths[:, 0])
         self.kept = dict(kept)
         #: Constancy tables by their options, which summaries and plots share.
@@ -213,7 +214,7 @@ class Analysis:
         return np.zeros(self.fit.paths.shape) if self.process is None else self.process.bias[0]
 
     @cached_property
-    def _jumps(self) -> tuple[Array, Array]:
+    def _jumps(self) -> Estimates:
         """The sizes of the jumps, and their covariance."""
         if not (jumps := self.choice.jumps):
             return np.empty(0), np.eye(0)
@@ -321,7 +322,11 @@ class Analysis:
     def tests(self, testing: Testing) -> Tests:
         """Give the tests of the statistic that is asked for."""
         if testing.under(self.choice.name).statistic == "score":
-            return ScoreTests(self.comparisons, jumps=self._jumps)
+            return Corroborated(
+                self.comparisons,
+                self._jumps,
+                lambda: (self.params - self.bias, self.covariance),
+            )
         return self._calmed if is_our_recipe(testing, self.kernel) else self.wald
 
     @cached_property

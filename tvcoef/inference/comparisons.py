@@ -90,12 +90,16 @@ class Comparisons:
     @cached_property
     def calmed(self) -> "Comparisons":
         """The same fits, with less weight on any rows that would decide a test alone."""
-        data = self.data
-        scale = restrained(np.ones(len(data.y)), replace(data, varying=self.tested), data.rest)
-        if scale.max() < _NOTICEABLE * scale.min():
+        if (scale := self.restraint(self.tested)) is None:
             return self
-        data = data.weighted(scale**-2)
+        data = self.data.weighted(scale**-2)
         return Comparisons(data, self.choice, self.choice.regression(data))
+
+    def restraint(self, varying: Mask) -> Array | None:
+        """Give the scale that holds back any rows that would decide these paths alone."""
+        data = self.data
+        scale = restrained(np.ones(len(data.y)), replace(data, varying=varying), data.rest)
+        return None if scale.max() < _NOTICEABLE * scale.min() else scale
 
     def can_vary(self, varying: Mask) -> bool:
         """Tell whether these columns can all vary at once."""

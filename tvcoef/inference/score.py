@@ -21,8 +21,8 @@ from tvcoef.inference.evidence import Evidence
 from tvcoef.inference.options import Testing
 from tvcoef.inference.power import Change, cycle, size_with_power
 from tvcoef.inference.regeneration import regenerated_draws
-from tvcoef.inference.score_statistic import ScoreStatistic, as_z, cosine_count
-from tvcoef.inference.statistic import involved, picks_columns
+from tvcoef.inference.score_statistic import ScoreStatistic, cosine_count
+from tvcoef.inference.statistic import involved
 from tvcoef.inference.testing import Tests
 from tvcoef.smoothing.observations import centred
 from tvcoef.smoothing.partial import Weighting
@@ -136,16 +136,10 @@ class ScoreTests(Tests):
     """Tests of A beta(t) = a by the scores.
 
     If they are `centred`, the intercept is constant when that of the centred columns is.
-    The sizes of any `jumps` come with their covariance.
     """
 
-    def __init__(
-        self,
-        comparisons: Comparisons,
-        centred: bool = False,
-        jumps: tuple[Array, Array] | None = None,
-    ) -> None:
-        self.comparisons, self.centred, self.jumps = comparisons, centred, jumps
+    def __init__(self, comparisons: Comparisons, centred: bool = False) -> None:
+        self.comparisons, self.centred = comparisons, centred
 
     def can_test(self, rows: Array) -> bool:
         """Tell whether each column has enough rows to show a change; a pulse has not."""
@@ -224,19 +218,7 @@ class ScoreTests(Tests):
         else:
             drawn = scores.draw(testing.draws, rng)
         values = scores.statistic(np.vstack([scores.observed, drawn]))
-        # Under the null, lags of the response can mimic a jump; its estimate still shows it.
-        if len(jumps := self._jumps(rows)):
-            z = np.vstack([jumps, rng.standard_normal((len(drawn), len(jumps)))])
-            values = np.maximum(values, as_z(np.mean(z**2, axis=1), len(jumps)))
         return Outcome(float(values[0]), values[1:])
-
-    def _jumps(self, rows: Array) -> Array:
-        """Give the whitened jumps of the paths that A picks out."""
-        if self.jumps is None or not picks_columns(rows):
-            return np.empty(0)
-        (sizes, covariance), comparisons = self.jumps, self.comparisons
-        own = involved(rows)[comparisons.data.varying][comparisons.choice.jumps.columns]
-        return np.linalg.solve(np.linalg.cholesky(covariance[np.ix_(own, own)]), sizes[own])
 
     def redrawn(self, scores: Scores, x: Array, y: Array) -> Array:
         """Give the scores of (draws, n) responses on their own (p, draws, n) designs.

@@ -128,7 +128,7 @@ class PenalizedChoice(Choice):
         was_centred = data.intercept in np.flatnonzero(self.varying[kept])
         is_centred = data.intercept is not None and varying[data.intercept]
         if varying.any() and ((known < 0).any() or was_centred != is_centred):
-            return other._searched_again(data, self.jumps.of_columns(known))
+            return other._searched_again(data, self.jumps.of_columns(known), known < 0)
         return replace(other, prior=self.prior.of_columns(known)).regression(data)
 
     def released(self, data: Observations, columns: Mask) -> PenalizedRegression:
@@ -136,12 +136,20 @@ class PenalizedChoice(Choice):
         known = np.where(columns, -1, self.varying.cumsum() - 1)[self.varying]
         start = self.smoothness.carried(known, len(data.y), self.memory)
         other = replace(self, smoothness=start, df=np.where(columns, np.nan, self.df))
-        return other._searched_again(data, self.jumps)
+        return other._searched_again(data, self.jumps, known < 0)
 
-    def _searched_again(self, data: Observations, jumps: Jumps) -> PenalizedRegression:
+    def _searched_again(
+        self, data: Observations, jumps: Jumps, freed: Mask
+    ) -> PenalizedRegression:
+        """Search anew. A baseline among the `freed` paths competes with the noise anew, too."""
         other = replace(self, prior=replace(NO_PRIOR, jumps=jumps))
-        found = other.search(data).explore(other.smoothness).smoothness
-        return replace(other, smoothness=found)._settled(data).regression(data)
+        search = other.search(data)
+        peak = search.explore(other.smoothness)
+        searched, found = self.searched, peak.smoothness
+        if search.correlated and freed[search.baseline]:
+            searched, found = with_echo(searched, search, peak)
+        other = replace(other, smoothness=found, searched=searched)
+        return other._settled(data).regression(data)
 
     def without_level(self, data: Observations) -> PenalizedRegression:
         """Keep the other paths' prior, which was that of centred columns all along."""
