@@ -173,6 +173,10 @@ class ClusteredErrors:
             residuals[rows] += regression.design.combine(pull, rows)
         return residuals
 
+    @cached_property
+    def _cell_residuals(self) -> Any:
+        return self.clustering.by_cell(self.group_residuals)
+
     def group_scores(self, design: Within, residuals: Array | None = None) -> Array:
         """Give the (K, groups) scores of a design."""
         own = self.group_residuals if residuals is None else residuals
@@ -226,7 +230,7 @@ class ClusteredErrors:
         )
         sums, weights = (
             own[[group, *donors]][:, panel.periods[rows]].toarray()
-            for own in (clustering.by_cell(self.group_residuals), clustering.cell_weights)
+            for own in (self._cell_residuals, clustering.cell_weights)
         )
         errors = (sums / weights * np.sqrt(np.maximum(weights / weights[0], 1)))[1:]
         scores = errors * panel.weights[rows] @ design.written(rows) @ functionals.T

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
-from tvcoef._typing import Array
+from tvcoef._typing import Array, Mask
 from tvcoef.dependence.autoregression import recursion
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.structure import Lag, Reaction, Structure
@@ -36,12 +36,13 @@ class Feedback:
         feedback = cls.joining(first.x, y, [own.structure for own in equations], root)
         if len(equations) == 1:
             feedback = replace(feedback, reactions=first.structure.reactions, root=root)
-        return feedback if first.structure.is_linear and feedback.targets else None
+        return feedback if first.structure.is_linear and feedback.moves.any() else None
 
     @property
-    def targets(self) -> list[int]:
+    def moves(self) -> Mask:
         """The columns that move with earlier errors."""
-        return [own.target for own in self.lags] + [own.target for own in self.reactions]
+        targets = [own.target for own in self.lags] + [own.target for own in self.reactions]
+        return np.isin(np.arange(len(self.x)), targets)
 
     @classmethod
     def joining(

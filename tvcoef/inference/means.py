@@ -12,7 +12,7 @@ import numpy as np
 from tvcoef import _switches
 from tvcoef._progress import track
 from tvcoef._random import signs, stream
-from tvcoef._typing import Array, Mask
+from tvcoef._typing import Array
 from tvcoef.dependence.feedback import Feedback
 from tvcoef.inference.regeneration import tamed
 from tvcoef.inference.score_statistic import as_z, cosine_count
@@ -33,12 +33,8 @@ class Means:
     times: Array
 
     @cached_property
-    def _is_lag(self) -> Mask:
-        return np.isin(np.arange(len(self.feedback.x)), self.feedback.targets)
-
-    @cached_property
     def _others(self) -> Array:
-        return self.feedback.x[~self._is_lag]
+        return self.feedback.x[~self.feedback.moves]
 
     @cached_property
     def _cosines(self) -> Array:
@@ -57,7 +53,7 @@ class Means:
 
         Gives, by draw, the lags' coefficients, what those leave, and the residuals.
         """
-        x, y = x[self._is_lag].swapaxes(0, 1), y.swapaxes(0, 1)
+        x, y = x[self.feedback.moves].swapaxes(0, 1), y.swapaxes(0, 1)
         own = x - x @ self._level @ self._level.T
         lags = np.linalg.solve(own @ own.swapaxes(1, 2), own @ y.swapaxes(1, 2)).swapaxes(1, 2)
         left = y - lags @ x
@@ -65,11 +61,11 @@ class Means:
 
     def _paths(self, lags: Array) -> Array:
         """Give the flat (k, p, n) paths with these lags, and a mean that does not move."""
-        x, y = self.feedback.x, self.feedback.y
+        x, y, is_lag = self.feedback.x, self.feedback.y, self.feedback.moves
         flat = np.empty((len(y), len(x)))
-        flat[:, self._is_lag] = lags
-        left = y - lags @ x[self._is_lag]
-        flat[:, ~self._is_lag] = np.linalg.lstsq(self._others.T, left.T, rcond=None)[0].T
+        flat[:, is_lag] = lags
+        left = y - lags @ x[is_lag]
+        flat[:, ~is_lag] = np.linalg.lstsq(self._others.T, left.T, rcond=None)[0].T
         return np.repeat(flat[..., None], len(self.times), axis=-1)
 
     def _corrected(self, lags: Array, residuals: Array) -> Array:

@@ -128,11 +128,10 @@ def tamed(
 
     First they are flattened; and if that will not do, their lags are damped.
     """
-    is_lag = np.isin(np.arange(len(feedback.x)), feedback.targets)
     for kept, damping in ((1, 1), (0.8, 1), (0.5, 1), (0, 1), (0, 0.9), (0, 0.5), (0, 0)):
         paths = estimated - kept * bias
         paths = kept * paths + (1 - kept) * paths.mean(axis=-1, keepdims=True)
-        paths[:, is_lag] *= damping
+        paths[:, feedback.moves] *= damping
         with np.errstate(over="ignore", invalid="ignore"):
             x, y = feedback.regenerate(paths, errors)
             if (np.median(y.std(axis=-1), axis=-1) < 3 * feedback.y.std(axis=-1)).all():

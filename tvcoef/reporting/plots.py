@@ -161,16 +161,17 @@ class PathPanel(NamedTuple):
     is_log: bool = False
     #: What is wrong with the path at some times, and those times.
     doubted: tuple[str, Mask] | None = None
-    #: The times at which the path is drawn.
-    informed: Mask | bool = True
+    #: The times at which the path is drawn, if not at all of them.
+    informed: Mask | None = None
 
     def draw(self, ax: Any, axis: TimeAxis) -> None:
         """Draw the panel. A band runs off it where it is unbounded or very wide."""
         edges = np.array(
             [band[["lower", "upper"]].to_numpy().T for band in self.bands.values()]
         )
-        edges, shown = (np.where(self.informed, own, np.nan) for own in (edges, self.path))
-        path, back = self.path[self.informed], np.exp if self.is_log else np.positive
+        drawn = np.ones(len(self.path), dtype=bool) if self.informed is None else self.informed
+        edges, shown = (np.where(drawn, own, np.nan) for own in (edges, self.path))
+        path, back = self.path[drawn], np.exp if self.is_log else np.positive
         if self.is_log:
             edges, path = (np.log(np.maximum(own, 1e-300)) for own in (edges, path))
         widths = edges[0, 1] - edges[0, 0]

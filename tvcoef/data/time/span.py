@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tvcoef._options import is_number
-from tvcoef._typing import Array, Indices
+from tvcoef._typing import Array, Indices, Mask
 from tvcoef.data.time.clocks import DAY, MONTH, Elapsed, Sessions, TradingDays, lattice_step
 from tvcoef.data.time.packed import YEARS
 from tvcoef.data.time.timeline import Timeline, written
@@ -71,6 +71,11 @@ class Span:
     def step(self) -> float:
         """The step of the rows, which may exceed the timeline's; 0 if they are irregular."""
         return lattice_step(self.timeline.positions[self.rows]) if self.timeline.step else 0
+
+    def gaps(self, least: float) -> Mask:
+        """Mark the steps that exceed three usual ones, and this share of the span."""
+        steps = np.diff(self.t)
+        return steps > np.maximum(3 * np.median(steps), least)
 
     def following(self, steps: int) -> pd.Index:
         """Give the times after the last row."""

@@ -108,10 +108,7 @@ def plot_diagnostics(
 
 def time_axis(fit: Labelled) -> TimeAxis:
     """Give the sample's times, with a break at each gap wider than half a window."""
-    span = fit.sample.span
-    steps = np.diff(span.t)
-    widest = np.maximum(fit.analysis.bandwidth / 2, 3 * np.median(steps))
-    jumps = fit.analysis.choice.jumps
+    span, jumps = fit.sample.span, fit.analysis.choice.jumps
     ends = np.column_stack([jumps.rows] * 2) if jumps.intervals is None else jumps.intervals
     marks = np.unique(np.column_stack([jumps.rows, ends]), axis=0).tolist()
-    return TimeAxis(span.times, np.flatnonzero(steps > widest), marks)
+    return TimeAxis(span.times, np.flatnonzero(span.gaps(fit.analysis.bandwidth / 2)), marks)

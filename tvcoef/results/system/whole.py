@@ -89,9 +89,7 @@ class Whole:
 def axis_of(span: Span, rows: Indices | None = None) -> TimeAxis:
     """Give the times of some rows for a plot, with the gaps that `nearest_rows` refuses."""
     rows = np.arange(len(span.t)) if rows is None else rows
-    is_wide = np.diff(span.t[rows]) > np.maximum(
-        2 * _NEAR * np.median(np.diff(span.t)), _VISIBLE
-    )
+    is_wide = span.gaps(_VISIBLE)[rows[:-1]]
     return TimeAxis(span.times[rows], np.flatnonzero(is_wide & (np.diff(rows) == 1)))
 
 
