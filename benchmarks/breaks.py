@@ -7,6 +7,7 @@ changing the package.
 import designs
 import numpy as np
 from runner import Cell, coverage, options, percent, publish, run, seed
+from statsmodels.formula.api import ols
 from statsmodels.genmod.families import Poisson
 
 import tvcoef
@@ -40,6 +41,16 @@ def counted(rng):
 def counted_table(reps, jobs):
     (found,) = run([Cell(counted, ())], reps, jobs)
     return ["Design", "Given: size"], [["Poisson", percent(found.covers)]]
+
+
+def stepped(rng, name):
+    """Fit a step where there is none, two thirds into 200 rows, as a HAC regression would."""
+    level = {"wandering": 0.2 * rng.standard_normal(200).cumsum()}.get(name, 0)
+    errors = designs.faint(rng, 200) if name == "faint" else designs.ar(0.5, rng, 200)
+    data = {"y": level + errors, "after": 1.0 * (np.arange(200) >= 133)}
+    ours = tvcoef.tvols("y ~ tv(1)", data).fit(**PENALIZED, df=1, breaks=[133])
+    theirs = ols("y ~ after", data).fit(cov_type="HAC", cov_kwds={"maxlags": 12})
+    return {"ours": ours.breaks["pvalue"][0] > 0.05, "HAC": theirs.pvalues["after"] > 0.05}
 
 
 def dated(rng, name):
@@ -120,6 +131,12 @@ TABLES = {
         designs.NO_JUMPS,
         ["Finds a jump", "Error"],
         lambda r: [percent(r.found), ratio(r)],
+    ),
+    "stepped": table(
+        stepped,
+        ("ar5", "faint", "wandering"),
+        ["`df=1`", "HAC"],
+        lambda r: [percent(r.ours), percent(r.HAC)],
     ),
     "counted": counted_table,
 }

@@ -8,7 +8,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from designs import AWKWARD, DYNAMIC, LEVEL, NOISE, ar, awkward, dynamic, noisy
+from designs import AWKWARD, DYNAMIC, LEVEL, NOISE, ar, awkward, dynamic, faint, noisy
 from runner import Cell, coverage, options, percent, publish, run, seed
 from scipy.signal import lfilter
 
@@ -147,6 +147,8 @@ HARD = {
     "ar95": "Errors AR(1) 0.95; the intercept is tested",
     "walk": "Errors a random walk; the intercept is tested",
     "seasonal": "Errors AR 0.9 at lag 7 under as much white noise; the intercept is tested",
+    "hidden": "`hidden` with n = 200; the intercept is tested",
+    "faint": "Errors AR(3) (0.07, 0.26, 0.15), n = 200; the intercept is tested",
     "break": "The intercept jumps by three error deviations; a slope is tested",
     "lagged": "A lagged response with AR(1) 0.5 errors; its coefficient is tested",
     "tiny": "`ar5` with n = 40; a slope is tested",
@@ -155,7 +157,7 @@ HARD = {
 
 def hard(rng, case, smoother):
     """Cases outside the theory. The tested coefficient is constant in each."""
-    nobs = 40 if case == "tiny" else 500
+    nobs = {"tiny": 40, "hidden": 200, "faint": 200}.get(case, 500)
     x, noise = ar(0.5, rng, nobs), ar(0.5, rng, nobs)
     formula, tested, truth = "y ~ tv(1, x)", "Intercept", 0.0
     if case in ("ar95", "walk"):
@@ -163,6 +165,10 @@ def hard(rng, case, smoother):
     elif case == "seasonal":
         by_weekday = np.column_stack([ar(0.9, rng, nobs // 7 + 1) for _ in range(7)])
         noise = by_weekday.ravel()[:nobs] + rng.standard_normal(nobs)
+    elif case == "hidden":
+        noise = ar(0.9, rng, nobs) + np.sqrt(2) * rng.standard_normal(nobs)
+    elif case == "faint":
+        noise = faint(rng, nobs)
     else:
         tested, truth = "x", 1.0
     y = x + noise + (case == "break") * 3 * noise.std() * (np.arange(nobs) > nobs / 2)

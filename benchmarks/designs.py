@@ -24,6 +24,7 @@ UNBROKEN = (
     "lagged",
     "mean-ar5",
     "mean-ar8",
+    "mean-faint",
 )
 COUNTS = ("small-counts", "large-counts", "binary", "lagged-counts")
 
@@ -46,6 +47,11 @@ def ar(coefficient, rng, nobs=500):
     """Give an AR(1) series of unit variance."""
     shocks = rng.normal(0, np.sqrt(1 - coefficient**2), nobs + 200)
     return filtered(shocks, coefficient)[200:]
+
+
+def faint(rng, nobs):
+    """Give an AR(3) whose persistence is hard to see, as in US consumption given income."""
+    return lfilter([1], [1, -0.07, -0.26, -0.15], rng.standard_normal(nobs + 200))[200:]
 
 
 def dynamic(name, rng):
@@ -204,7 +210,8 @@ def jumps(name, rng):
     if name == "lagged":
         y, formula = filtered(y, 0.8), "y ~ tv(1, x1, x2, lag(y))"
     elif name.startswith("mean"):
-        y, formula = e, "y ~ tv(1)"
+        y, formula = faint(rng, 200) if name == "mean-faint" else e, "y ~ tv(1)"
+        x1, x2, slope = (own[: len(y)] for own in (x1, x2, slope))
     return pd.DataFrame({"y": y, "x1": x1, "x2": x2}), formula, slope, list(steps)
 
 
