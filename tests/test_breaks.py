@@ -200,3 +200,29 @@ def test_the_plot_has_the_steps_also_after_saving():
     assert_allclose(
         steps.get_ydata()[[27, 28]], [NILE.volume[:28].mean(), NILE.volume[28:].mean()]
     )
+
+
+@pytest.mark.parametrize("size", [4, 200])
+@pytest.mark.parametrize("rows", [30, 31])
+def test_large_steps_are_found_between_the_shortest_regimes(size, rows):
+    y = np.repeat([0, size, 0, size, 0], [*[rows] * 4, 200 - 4 * rows])
+    y = y + np.random.default_rng(0).standard_normal(200)
+    found = tvcoef.tvols("y ~ tv(1)", {"y": y}).find_breaks()
+    assert_allclose(found.dates["date"], rows * np.arange(1, 5), atol=1)
+
+
+def test_a_regime_that_min_size_hides_is_pointed_out():
+    y = 20 * (np.arange(200) >= 190) + np.random.default_rng(0).standard_normal(200)
+    model = tvcoef.tvols("y ~ tv(1)", {"y": y})
+    assert "try a lower min_size" in " ".join(model.find_breaks().summary().notes)
+    found = model.find_breaks(min_size=10)
+    assert list(found.dates["date"]) == [190]
+    assert "BIC" not in " ".join(found.summary().notes)
+
+
+def test_the_smooth_path_is_drawn_beside_the_steps_own_trend():
+    t = np.arange(120)
+    y = 0.02 * t + 3 * (t >= 60) + 0.3 * np.random.default_rng(0).standard_normal(120)
+    found = tvcoef.tvols("y ~ t + tv(1)", {"y": y, "t": t}).find_breaks(1)
+    lines = {line.get_label(): line.get_ydata() for line in found.plot().axes[0].lines}
+    assert_allclose(lines["smooth path"][[10, -10]], lines["steps"][[10, -10]], atol=0.3)

@@ -110,8 +110,16 @@ class Steps:
         observed, *null = (self._statistic(own, places, count) for own in chain(*columns))
         return Outcome(float(observed[0]), np.concatenate(null)).pvalue
 
+    def by_bic(self, fewest: int = 0) -> int:
+        """Give the count that BIC prefers, of at least so many."""
+        return min(range(fewest, self.most + 1), key=self.bic)
+
+    def is_cramped(self, count: int) -> bool:
+        """Tell whether a regime is as short as it may be."""
+        return bool((np.diff(self.edges(count)) == self.shortest).any())
+
     def _freer(self, count: int) -> Analysis:
-        return self.fitted(min(range(count + 1, self.most + 1), key=self.bic))
+        return self.fitted(self.by_bic(count + 1))
 
     def _drawn(self, count: int) -> Iterator[Array]:
         """Yield (size, draws, n) columns, with any lags of the response run forward.
@@ -136,7 +144,9 @@ class Steps:
         That variance is of AR(1) residuals, which is enough to make the statistic nearly
         pivotal. The draws carry the rest.
         """
-        segments = Segments(running_sums(columns, places), places, self.breaking, self.shortest)
+        # Rounded to the places, a regime can lose a step, and must not be too short for that.
+        shortest = max(self.shortest + 1 - np.diff(places).max(), self.breaking + 1)
+        segments = Segments(running_sums(columns, places), places, self.breaking, shortest)
         # The search holds the columns that do not break at their constant fit.
         whole = np.tile([0, len(places) - 1], (columns.shape[1], 1))
         own = np.concatenate(

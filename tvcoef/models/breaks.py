@@ -167,7 +167,7 @@ class Breaks(Summarised):
 
     def _notes(self) -> Iterator[str]:
         steps, count = self._steps, len(self.dates)
-        edges, _, is_proven = steps.dated(count) or (steps.edges(count), 0, True)
+        is_proven, more = (steps.dated(count) or (0, 0, True))[2], steps.by_bic(count)
         if steps.spacing > 1:
             yield (
                 f"The series is long, so dates were sought every {steps.spacing} rows and then "
@@ -178,11 +178,22 @@ class Breaks(Summarised):
                 "Beside the terms that do not break, too many sets of dates fit nearly as well "
                 "to try them all. The sum of squares may not be the very least."
             )
-        if (np.diff(edges) == self._shortest).any():
+        if steps.is_cramped(count):
             yield (
                 "A regime is as short as min_size allows, which may have moved a date. See "
                 "its interval."
             )
+        if self._is_chosen and more > count:
+            yield (
+                f"BIC prefers {counted(more, 'break')}, which count={more} gives. But it takes "
+                "the errors for independent, and the tests find that their persistence could "
+                "explain as much."
+            )
+            if steps.is_cramped(more):
+                yield (
+                    "One of BIC's regimes is as short as min_size allows. The tests miss a "
+                    "shorter one, however large its step: try a lower min_size."
+                )
         if self._is_chosen and count == self._most:
             yield "The count is the most that was considered. There may be more, or a drift."
         if not steps.fitted(count).is_exact and steps.fitted(count).looks_integrated:
@@ -202,6 +213,8 @@ class Breaks(Summarised):
     ) -> Any:
         """Plot the steps over the smooth path, with the dates and their intervals.
 
+        Both have the same constant coefficients.
+
         Parameters
         ----------
         terms : str or list of str, optional
@@ -214,10 +227,13 @@ class Breaks(Summarised):
         matplotlib Figure
         """
         sample, data, times = self._sample, self._steps.data, self._sample.span.times
-        smooth, steps = (
-            self._smooth.regression(data).estimate(data.y).paths,
-            self.paths.to_numpy().T,
-        )
+        steps = self.paths.to_numpy().T
+        # Beside a trend of its own, the smooth path would stand for another thing.
+        smooth, constants = steps.copy(), steps[~self._breaking, 0]
+        regression = self._smooth.regression(data)
+        smooth[self._breaking] = regression.second_stage(data.y, constants, data.times).level[
+            :, 0
+        ]
         half = ndtri(0.975) * self.bse.reindex(times, method="ffill").to_numpy().T
         curves: Array = np.stack([smooth, steps, steps - half, steps + half], axis=1)
         shown = self._breaking if terms is None else columns_of(sample, terms)
