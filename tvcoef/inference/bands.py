@@ -77,8 +77,8 @@ class BandErrors(PathDraws):
         model = self.errors.smoothed if smoothed else self.errors
         for batch in resampler(self.regression, model).batches(count, self.rng):
             drawn = reduce(np.add, (multiple * part(batch) for multiple, part in self._parts))
-            drawn += self.regression.smoother.bias(self.grid.times, drawn.shape[1], self.rng)
-            constants = batch.constants
+            lost, taken = self.regression.bias(self.grid.times, drawn.shape[1], self.rng)
+            drawn, constants = drawn + lost, batch.constants + taken
             if self._bias is not None:
                 doubt = DOUBT * self.rng.standard_normal((drawn.shape[1], 1))
                 drawn += self._bias[0][:, None] * doubt

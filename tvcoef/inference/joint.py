@@ -107,9 +107,10 @@ class Joint:
             for batch in DirectResampler(regression, errors, True).batches(draws, stream(seed)):
                 count = batch.constants.shape[1]
                 part, done = slice(done, done + count), done + count
-                own[~varying, part] += batch.constants[..., None]
+                constants = batch.constants
                 if paths is not None:
-                    own[varying, part] += paths(batch) + regression.smoother.bias(
-                        at, count, rng
-                    )
+                    lost, taken = regression.bias(at, count, rng)
+                    own[varying, part] += paths(batch) + lost
+                    constants = constants + taken
+                own[~varying, part] += constants[..., None]
         return drawn

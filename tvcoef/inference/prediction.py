@@ -159,8 +159,8 @@ def _covariances(regression: PartialRegression, errors: Errors, grid: Grid) -> A
     rng = stream()
     for batch in resampler(regression, errors.smoothed).batches(_DRAWS, rng):
         drawn = np.empty((nodes, len(varying), batch.constants.shape[1]))
-        bias = regression.smoother.bias(grid.times, len(drawn[0, 0]), rng)
-        drawn[:, varying] = (path_errors(batch) + bias).transpose(2, 0, 1)
-        drawn[:, ~varying] = batch.constants
+        lost, taken = regression.bias(grid.times, len(drawn[0, 0]), rng)
+        drawn[:, varying] = (path_errors(batch) + lost).transpose(2, 0, 1)
+        drawn[:, ~varying] = batch.constants + taken
         total += drawn @ drawn.swapaxes(1, 2)
     return total / _DRAWS

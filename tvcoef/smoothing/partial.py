@@ -144,6 +144,15 @@ class PartialRegression(ABC):
             values = values - self.smoother.smooth_transposed(values)
         return self.beside_constants(values)
 
+    def bias(
+        self, at: Array, draws: int, rng: np.random.Generator
+    ) -> tuple[Array | float, Array | float]:
+        """Draw the smoothing bias of (varying, draws, targets) paths and (constants, draws).
+
+        It is what the smoother's `debiased` leaves.
+        """
+        return 0.0, 0.0
+
     def leakage(self, weights: Array, averages: bool = False) -> Array:
         """Give the loadings of (k, n) weighted sums of the paths' movement on normals.
 

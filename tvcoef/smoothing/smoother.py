@@ -4,8 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from tvcoef._typing import Array
 
 
@@ -74,10 +72,6 @@ class Smoother(ABC):
 
         `x` is (p, draws, n) and `y` is (series, draws, n). The tuning stays.
         """
-
-    def bias(self, at: Array, draws: int, rng: np.random.Generator) -> Array | float:
-        """Draw the (p, draws, targets) smoothing bias that `debiased` leaves."""
-        return 0.0
 
     def debiased(self) -> "list[tuple[float, Smoother]]":
         """Give the multiples of smoothers whose sum is the centre of a band."""

@@ -184,13 +184,6 @@ class Penalized(Smoother):
 
         return paths
 
-    def bias(self, at: Array, draws: int, rng: np.random.Generator) -> Array:
-        """Draw what the penalty takes from paths that follow the prior."""
-        prior, size = self.prior, len(self.prior.penalty)
-        noise = rng.standard_normal((draws, size + prior.doubt.shape[1]))
-        true = noise[:, :size] * prior.deviation + noise[:, size:] @ prior.doubt.T
-        return self.paths(true * prior.penalty @ self.inverse[:size], at)
-
     def refit(self, x: Array, y: Array, at: Array) -> Array:
         """Give the (p, series, draws, targets) paths of y on each draw's own design."""
         x, size = self._columns(x), len(self.penalty)
@@ -256,6 +249,27 @@ class PenalizedRegression(PartialRegression):
     def size(self) -> int:
         """The number of unknowns that a fit solves for at once."""
         return len(self.fixed) + len(self.prior.penalty)
+
+    def bias(self, at: Array, draws: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Draw what the penalty takes from paths that follow the prior.
+
+        The constants take some of that up, and so move the paths in turn.
+        """
+        prior, smoother, size = self.prior, self.smoother, len(self.prior.penalty)
+        noise = rng.standard_normal((draws, size + prior.doubt.shape[1]))
+        true = noise[:, :size] * prior.deviation + noise[:, size:] @ prior.doubt.T
+        taken, passed = self._through_constants
+        lost, constants = true * prior.penalty @ smoother.inverse[:size], taken @ true.T
+        return smoother.paths(lost + constants.T @ passed, at), -constants
+
+    @cached_property
+    def _through_constants(self) -> tuple[Array, Array]:
+        """How the constants move with the paths' cosines, and the fitted cosines with them."""
+        smoother, size = self.smoother, len(self.prior.penalty)
+        if self.varying.all():
+            return np.empty((0, size)), np.empty((0, len(smoother.penalty)))
+        taken = smoother.design.project(self.constant_weights)[:, :size]
+        return taken, smoother.coefficients(self.fixed)
 
     def leakage(self, weights: Array, averages: bool = False) -> Array:
         """Give the loadings of (k, n) weighted sums of the paths' movement on normals."""
