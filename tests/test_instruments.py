@@ -10,6 +10,7 @@ from hypothesis import given, seed
 from hypothesis import strategies as st
 from linearmodels import IV2SLS
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 import tvcoef
 from tvcoef.data.formula.parsing import parse
@@ -254,3 +255,28 @@ def test_what_cannot_be_instrumented_is_refused(terms, message):
 def test_brackets_elsewhere_point_here():
     with pytest.raises(tvcoef.FormulaError, match=r"tvcoef\.tviv"):
         tvcoef.tvols("y ~ tv([x ~ z1])", DATA)
+
+
+def in_levels(seed):
+    z, shared, own = np.random.default_rng(seed).normal(size=(3, 200))
+    z = lfilter([0.44], [1, -0.9], z)
+    x = 4 + z + 0.3 * shared
+    return pd.DataFrame({"x": x, "z": z, "y": 1 - 0.2 * x + shared / 2 + own})
+
+
+@pytest.mark.parametrize("number", [0, 2, 16])
+def test_bands_beside_a_fixed_intercept_have_the_errors_of_the_whole_fit(number):
+    res = fit("tv([x ~ z])", in_levels(number))
+    analysis = res._analysis
+    smoother = analysis.regression.smoother
+    last = smoother.paths(np.eye(len(smoother.penalty)), analysis.times[-1:])[..., 0]
+    band = res.bands(kind="pointwise")["x"].iloc[-1]
+    assert 0.8 < (band["upper"] - band["lower"]) / 3.92 / analysis.deviations(last)[0] < 1.8
+
+
+@pytest.mark.parametrize("number", range(6))
+def test_a_regressors_origin_does_not_change_its_standard_error(number):
+    data = in_levels(number)
+    data["y"] += lfilter([0, 0.5], [1, -0.5], data["y"] - data["y"].mean())
+    far, near = (fit("tv(1, [x ~ z])", data.assign(x=data["x"] - c)) for c in (-100, 4))
+    assert_allclose(far.bse["x"], near.bse["x"], 1e-5)

@@ -50,11 +50,20 @@ class Overlapping(ErrorModel):
 
     @classmethod
     def of(
-        cls, model: ErrorModel, regression: PartialRegression, residuals: Array
+        cls,
+        model: ErrorModel,
+        regression: PartialRegression,
+        residuals: Array,
+        intercept: int | None,
     ) -> "Overlapping":
-        """Choose the window for the paths or, if there are none, for all the coefficients."""
-        varying = regression.varying
-        weights = regression.param_weights()[varying | ~varying.any()]
+        """Choose the window for the paths or, if there are none, for all the coefficients.
+
+        The intercept is taken at the columns' means, lest their origins matter.
+        """
+        varying, weights = regression.varying, regression.param_weights()
+        if intercept is not None:
+            weights[intercept] = regression.x @ regression.x[intercept] @ weights
+        weights = weights[varying | ~varying.any()]
         window = window_of(weights * residuals) if len(weights) else 1
         values = {own.name: getattr(model, own.name) for own in fields(ErrorModel)}
         restored = _restored(regression, residuals, window)

@@ -41,9 +41,9 @@ class Evidence:
         regression, data = self.regression, self.data
         if not isinstance(data, Working):
             model = ErrorModel.fit(regression, self.residuals, data.seasons)
-            return (
-                model if data.may_filter else Overlapping.of(model, regression, self.residuals)
-            )
+            if data.may_filter:
+                return model
+            return Overlapping.of(model, regression, self.residuals, data.intercept)
         dispersion = Dispersion(regression, self.residuals, data.expected)
         model = ErrorModel.fit(regression, self.residuals, data.seasons, volatility=dispersion)
         return FamilyErrors.of(model, data.expected)
