@@ -230,10 +230,8 @@ class Breaks(Summarised):
         steps = self.paths.to_numpy().T
         # Beside a trend of its own, the smooth path would stand for another thing.
         smooth, constants = steps.copy(), steps[~self._breaking, 0]
-        regression = self._smooth.regression(data)
-        smooth[self._breaking] = regression.second_stage(data.y, constants, data.times).level[
-            :, 0
-        ]
+        fitted = self._smooth.regression(data).second_stage(data.y, constants)
+        smooth[self._breaking] = fitted.level[:, 0]
         half = ndtri(0.975) * self.bse.reindex(times, method="ffill").to_numpy().T
         curves: Array = np.stack([smooth, steps, steps - half, steps + half], axis=1)
         shown = self._breaking if terms is None else columns_of(sample, terms)

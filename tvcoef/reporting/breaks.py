@@ -63,8 +63,8 @@ def summarise_breaks(found: BreaksReport, notes: list[str]) -> Summary:
         ]
     elif found.versus_drift < -_POSITIVE:
         notes = [
-            "Steps can be fitted to any drift, and these may mark no event. Look at plot(), or "
-            "let the data choose both: fit(smoother='penalized', breaks='auto').",
+            "Steps can be fitted to any long swing, and these may mark no event. Look at "
+            "plot(), or let the data choose both: fit(smoother='penalized', breaks='auto').",
             *notes,
         ]
     return Summary("Breaks by Least Squares", [Facts([], facts), *tables], notes)
@@ -74,7 +74,9 @@ def _verdict(log_factor: float, count: int) -> str:
     if np.isnan(log_factor):
         return "not compared, as the series is too long"
     own = "these steps" if count else "constants"
-    rivals = (own, "smooth drift") if log_factor > 0 else ("smooth drift", own)
+    # Without the steps, the errors are free to be more persistent.
+    other = "smooth drift or persistent errors" if count else "smooth drift"
+    rivals = (own, "smooth drift") if log_factor > 0 else (other, own)
     if abs(log_factor) < _POSITIVE:
         words = f"cannot tell {own} from smooth drift"
     else:

@@ -112,13 +112,17 @@ def _search_notes(selection: SelectionReport) -> list[str]:
 
 
 def summarise_sensitivity(
-    params: pd.DataFrame, bse: pd.DataFrame, constancy: pd.DataFrame, varying: list[str]
+    params: pd.DataFrame,
+    corrected: pd.DataFrame | None,
+    bse: pd.DataFrame,
+    constancy: pd.DataFrame,
+    varying: list[str],
 ) -> Summary:
     """Set the fits at each bandwidth side by side."""
-    name = str(params.columns.name).capitalize()
-    header = [name, *(Number(f"{b:.3g}") for b in params.columns)]
+    label = str(params.columns.name).capitalize()
+    header = [label, *(Number(f"{b:.3g}") for b in params.columns)]
     estimates = []
-    for name, own in params.iterrows():
+    for name, own in (params if corrected is None else corrected).iterrows():
         mark = f" {_MARK}" if name in varying else ""
         estimates.append([f"{name}{mark}", *map(number, own)])
         estimates.append(["", *(Number(f"({number(e)})") for e in bse.loc[str(name)])])
@@ -130,8 +134,9 @@ def summarise_sensitivity(
         Table(header, estimates, "Estimates, with standard errors in parentheses"),
         Table(header, pvalues, "Does it change? P-values of the constancy tests"),
     ]
-    title = f"Sensitivity to the {name if name == 'Bandwidth' else 'Smoothness'}"
-    return Summary(title, tables, [_AVERAGE_NOTE] * bool(varying))
+    title = f"Sensitivity to the {label if label == 'Bandwidth' else 'Smoothness'}"
+    notes = [_AVERAGE_NOTE] * bool(varying) + [CORRECTED_NOTE] * (corrected is not None)
+    return Summary(title, tables, notes)
 
 
 def averages_row(results: Sequence[Any]) -> list[str]:

@@ -24,12 +24,15 @@ class Sensitivity(Summarised):
         The p-value of each term's constancy test.
     varying : list of str
         The rows of `params` that are time averages.
+    corrected : DataFrame or None
+        `params` less their bias, if a regressor reacts to past errors. The summary shows these.
     """
 
     params: pd.DataFrame
     bse: pd.DataFrame
     constancy: pd.DataFrame
     varying: list[str]
+    corrected: pd.DataFrame | None = None
 
     @classmethod
     def of(cls, fits: list[Any], testing: dict[str, Any]) -> "Sensitivity":
@@ -50,7 +53,9 @@ class Sensitivity(Summarised):
         Summary
             Printable as text, LaTeX, HTML or CSV.
         """
-        return summarise_sensitivity(self.params, self.bse, self.constancy, self.varying)
+        return summarise_sensitivity(
+            self.params, self.corrected, self.bse, self.constancy, self.varying
+        )
 
 
 def side_by_side(fits: list[Any], testing: dict[str, Any], columns: pd.Index) -> Sensitivity:
@@ -61,4 +66,8 @@ def side_by_side(fits: list[Any], testing: dict[str, Any], columns: pd.Index) ->
         for a in ("params", "bse")
     )
     pvalues = pd.concat([fit.constancy_table(**testing)["pvalue"] for fit in fits], axis=1)
-    return Sensitivity(params, bse, pvalues.set_axis(columns, axis=1), fits[0].varying)
+    bias = np.column_stack([fit._analysis.bias for fit in fits])
+    corrected = params - bias if bias.any() else None
+    return Sensitivity(
+        params, bse, pvalues.set_axis(columns, axis=1), fits[0].varying, corrected
+    )
