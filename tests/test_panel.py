@@ -395,3 +395,13 @@ def test_a_dummy_for_one_period_is_not_testable(terms):
     res = fit(terms, treated(range(10), 2015))
     assert np.isnan(res.constancy_table()["pvalue"]["d"])
     assert fit(terms, treated(range(10), 2014)).constancy_table()["pvalue"]["d"] > 0.05
+
+
+def test_the_advice_about_gaps_keeps_the_entities_side_by_side():
+    data, formula = firms().reset_index(), "y ~ lag(z) + tv(x) + EntityEffects"
+    with pytest.warns(tvcoef.TVCoefWarning, match=r"rank\(method='dense'\)") as caught:
+        tvcoef.tvpanel(formula, data, entity="firm", time="year")
+    assert "range(len" not in str(caught[0].message)
+    data = firms(kept=1).reset_index().query("year % 4 > 0")
+    ranks = data["year"].rank(method="dense")
+    assert tvcoef.tvpanel(formula, data, entity="firm", time=ranks).fit().nobs == 30 * 11

@@ -77,6 +77,11 @@ class Source:
     start: int = 0
     missing: str = "drop"
 
+    _without_gaps = (
+        "If the gaps are not real, pass dates as time=; or, to take the rows as equal steps, "
+        "time=range(len(data))."
+    )
+
     @classmethod
     def of(
         cls,
@@ -123,7 +128,7 @@ class Source:
 
     def check(self, lost: Mask) -> None:
         """Warn of times that are probably not what was meant, or of rows `lost` to gaps."""
-        check_times(self.timeline, lost, self.rows().times)
+        check_times(self.timeline, lost, self.rows().times, self._without_gaps)
 
     def of_rows(self, rows: Indices | slice) -> "Source":
         """Keep a run of the rows, or some that are further apart, and find their clock."""

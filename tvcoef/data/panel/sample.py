@@ -39,6 +39,11 @@ class PanelSource(Source):
     entity_source: TimeSource = field(kw_only=True)
     effects: tuple[str, ...] = field(kw_only=True)
 
+    _without_gaps = (
+        "If the gaps are not real, pass the times' rank(method='dense') as time=. To lag "
+        "by an entity's last row at any distance, make a column with groupby(entity).shift()."
+    )
+
     @classmethod
     def keyed(
         cls,

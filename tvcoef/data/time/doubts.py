@@ -10,15 +10,11 @@ from tvcoef._typing import Array, Mask
 from tvcoef.data.time.timeline import Timeline, where, written
 from tvcoef.exceptions import TVCoefWarning
 
-_WAYS_OUT = (
-    "If the gaps are not real, pass dates as time=; or, to take the rows as equal steps, "
-    "time=range(len(data))."
-)
 #: The share of rows that gaps may cost a fit without a word.
 _TOLERATED = 0.05
 
 
-def check_times(timeline: Timeline, lost: Mask, rows: pd.Index) -> None:
+def check_times(timeline: Timeline, lost: Mask, rows: pd.Index, way_out: str) -> None:
     """Warn once: of stray times, of `rows` that are `lost` to gaps, or of gaps in a pattern."""
     positions, times, source = timeline.positions, timeline.times, timeline.source
     steps = np.diff(positions)
@@ -29,12 +25,12 @@ def check_times(timeline: Timeline, lost: Mask, rows: pd.Index) -> None:
         message = (
             f"The times from {source} have "
             f"{counted(len(gaps), 'gap') if len(gaps) else 'gaps'}, which lags do not cross. "
-            f"That costs {where(rows[lost])}. {_WAYS_OUT}"
+            f"That costs {where(rows[lost])}. {way_out}"
         )
     elif len(gaps) >= 3 and _recurs(np.diff(gaps)) and _recurs(steps[gaps]):
         message = (
             f"The times from {source} have a gap every {np.median(np.diff(gaps)):.0f} rows, "
-            f"as after {listing(written(times[gaps]), 3)}. {_WAYS_OUT}"
+            f"as after {listing(written(times[gaps]), 3)}. {way_out}"
         )
     else:
         return
