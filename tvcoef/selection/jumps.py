@@ -62,15 +62,20 @@ class Rivals:
         return Jumps.at([(row, j) for row, own in steps for j in own], self.directions)
 
     def tuned(self, steps: list[Step], start: Parameters) -> "Account":
-        """Choose the smoothness beside some steps."""
+        """Choose the smoothness beside some steps.
+
+        Errors that stood in for a step are near a unit root, where the likelihood is too flat
+        to climb. So the search starts from independent errors if those are likelier.
+        """
         likelihood = self._search(self.jumps(steps)).likelihood(self.choice.smoothness)
+        start = min(start, start._replace(rho=0), key=lambda at: likelihood(at.vector).value)
         point = likelihood.maximise(start, precise=False)
         return Account(self, steps, point.at, likelihood.log_volume(point))
 
     def stiffened(self, at: Parameters) -> Parameters:
-        """Flatten the paths, which have bent towards any jump that is still to be found."""
+        """Flatten the paths and the errors, which stand in for any jump still to be found."""
         flat = np.minimum(at.log_tau, -np.log(len(self.scale)) / 2 - 1)
-        return at._replace(log_tau=np.where(self.plain.held, at.log_tau, flat))
+        return at._replace(log_tau=np.where(self.plain.held, at.log_tau, flat), rho=0)
 
 
 @dataclass(frozen=True)

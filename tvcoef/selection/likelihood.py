@@ -166,13 +166,14 @@ class Likelihood:
     def log_volume(self, point: Point) -> float:
         """Give what integrating over the smoothness adds to the log likelihood at its peak.
 
-        That is Laplace's approximation, with the belief about each tau cut off at one.
+        That is Laplace's approximation. To have a mass of one, the belief about each log tau
+        falls beyond zero as it rose before.
         """
         (mean, precision, pull), vector = self.belief, point.at.vector
         free = np.append((self.bounds[0] < self.bounds[1])[:-1], False)
         away, root = (vector - mean) * free, self.root(point, free)[free]
-        scales = -pull[free & (pull < 0)] / 2 * np.sqrt(2 * np.pi)
-        prior = np.log(scales).sum() - (away @ precision @ away + pull @ away) / 2
+        scales = -pull[free & (pull < 0)] / 4 * np.sqrt(2 * np.pi)
+        prior = np.log(scales).sum() - (away @ precision @ away + abs(pull) @ abs(away)) / 2
         return float(prior + np.linalg.slogdet(root)[1])
 
     @staticmethod
