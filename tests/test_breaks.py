@@ -211,13 +211,16 @@ def test_large_steps_are_found_between_the_shortest_regimes(size, rows):
     assert_allclose(found.dates["date"], rows * np.arange(1, 5), atol=1)
 
 
-def test_a_regime_that_min_size_hides_is_pointed_out():
-    y = 20 * (np.arange(200) >= 190) + np.random.default_rng(0).standard_normal(200)
-    model = tvcoef.tvols("y ~ tv(1)", {"y": y})
-    assert "try a lower min_size" in " ".join(model.find_breaks().summary().notes)
-    found = model.find_breaks(min_size=10)
-    assert list(found.dates["date"]) == [190]
-    assert "BIC" not in " ".join(found.summary().notes)
+@pytest.mark.parametrize("dates", [[190], [180], [12], [90, 100]])
+def test_a_regime_that_min_size_hides_is_named(dates):
+    y = 20 * (np.searchsorted(dates, np.arange(200), "right") % 2)
+    model = tvcoef.tvols("y ~ tv(1)", {"y": y + np.random.default_rng(0).standard_normal(200)})
+    size, notes = min(np.diff([0, *dates, 200])), model.find_breaks().summary().notes
+    (note,) = (own for own in notes if own.startswith("A shorter regime"))
+    assert f"min_size={size}," in note and note.endswith(f": {', '.join(map(str, dates))}.")
+    assert "than min_size allows" in " ".join(model.find_breaks(len(dates)).summary().notes)
+    found = model.find_breaks(min_size=size)
+    assert list(found.dates["date"]) == dates and not found.summary().notes
 
 
 def test_the_smooth_path_is_drawn_beside_the_steps_own_trend():

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, cached_property
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -26,6 +27,14 @@ DRAWS, LEVEL = 499, 0.05
 #: A test looks at four places in each shortest regime, and between so many in all.
 _TESTED_PLACES = 30, 60
 _BATCH_VALUES, _MEMORY, _MOST_PERSISTENT = 1_500_000, 150, 0.97
+
+
+class Dating(NamedTuple):
+    """The edges of some regimes, their sum of squares, and whether that is surely the least."""
+
+    edges: Indices
+    ssr: float
+    is_proven: bool
 
 
 class Steps:
@@ -58,31 +67,35 @@ class Steps:
         sums = running_sums(self._columns[:, None], places)
         return Segments(sums, places, self.breaking, self.shortest), places.searchsorted(edges)
 
-    def _dated(self, count: int) -> tuple[Indices, float, bool] | None:
-        """Give the edges of so many breaks, their sum of squares, and if that is the least."""
+    @cached_property
+    def _unrestricted(self) -> Segments:
+        """The sums at every row, for regimes as short as can be fitted."""
+        every_row, _ = self._near(np.zeros(1, dtype=np.intp), self.nobs)
+        return replace(every_row, shortest=self.breaking + 1)
+
+    def _dated(self, count: int) -> Dating | None:
         if count > self.most or not (found := self._partitions.best(count)):
             return None
         segments, edges = self._near(found[0], 5 * (self.spacing - 1))
-        for k in [*range(1, count + 1)] * 2 * (self.spacing > 1):
-            places, squares = segments.profile(edges, k)
-            edges[k] = places[squares.argmin()]
+        edges = _refined(segments, edges) if self.spacing > 1 else edges
         residuals = segments.residuals(self._columns[:, None], edges[None])[0] * self._unit
-        return (
-            segments.places[edges],
-            float(residuals @ residuals),
-            found[1] and self.spacing == 1,
-        )
+        is_proven = found[1] and self.spacing == 1
+        return Dating(segments.places[edges], float(residuals @ residuals), is_proven)
+
+    def best(self, count: int) -> Dating:
+        """Give the dates of so many breaks, which must fit in."""
+        found = self.dated(count)
+        assert found is not None
+        return found
 
     def edges(self, count: int) -> Indices:
         """Give the first row of each regime, and the number of rows."""
-        found = self.dated(count)
-        assert found is not None
-        return found[0]
+        return self.best(count).edges
 
     def bic(self, count: int) -> float:
         """Give the BIC of so many breaks, in which their dates and the variance count too."""
         found, size = self.dated(count), len(self.data.x) + count * (self.breaking + 1) + 1
-        fit = np.log(2 * np.pi * found[1] / self.nobs + 1e-300) + 1 if found else np.inf
+        fit = np.log(2 * np.pi * found.ssr / self.nobs + 1e-300) + 1 if found else np.inf
         return float(self.nobs * fit + size * np.log(self.nobs))
 
     def _fitted(self, count: int) -> Analysis:
@@ -114,9 +127,19 @@ class Steps:
         """Give the count that BIC prefers, of at least so many."""
         return min(range(fewest, self.most + 1), key=self.bic)
 
-    def is_cramped(self, count: int) -> bool:
-        """Tell whether a regime is as short as it may be."""
-        return bool((np.diff(self.edges(count)) == self.shortest).any())
+    def shortest_wanted(self, count: int) -> int:
+        """Give the rows of the shortest regime, if its dates could move as they liked."""
+        return int(np.diff(_refined(self._unrestricted, self.edges(count))).min())
+
+    def finer(self) -> "Steps | None":
+        """Give the search with shorter regimes, if its tests find one that is too short here.
+
+        Misdated, a step passes for persistent errors, and the more so the larger it is.
+        """
+        if (shortest := self.shortest_wanted(self.by_bic(self.chosen))) >= self.shortest:
+            return None
+        other = Steps(self.data, shortest, self.most)
+        return other if np.diff(other.edges(other.chosen)).min() < self.shortest else None
 
     def _freer(self, count: int) -> Analysis:
         return self.fitted(self.by_bic(count + 1))
@@ -181,12 +204,9 @@ class Steps:
         if fit.is_exact:
             return np.column_stack([edges[1:-1]] * 2)
         # The shortest regime limits the estimate, but says nothing of the true date.
-        segments, found = (
-            replace(self._near(edges, self.nobs)[0], shortest=self.breaking + 1),
-            [],
-        )
+        found = []
         for k, row in enumerate(edges[1:-1], 1):
-            rows, squares = segments.profile(edges, k)
+            rows, squares = self._unrestricted.profile(edges, k)
             effect = (fit.fit.paths[:, row] - fit.fit.paths[:, row - 1]) @ self.data.x
             regimes = np.searchsorted(edges, np.arange(self.nobs), "right") - 1
             weights = effect * (regimes == np.array([[k - 1], [k]]))
@@ -207,3 +227,12 @@ class Steps:
         errors = np.tile(np.sqrt(fit.covariance.diagonal()), (len(starts), 1))
         errors[:, varying] = fit.deviations(functionals).reshape(len(starts), -1)
         return errors
+
+
+def _refined(segments: Segments, edges: Indices) -> Indices:
+    """Move each inner edge to its best place between its neighbours, twice over."""
+    edges = edges.copy()
+    for k in [*range(1, len(edges) - 1)] * 2:
+        places, squares = segments.profile(edges, k)
+        edges[k] = places[squares.argmin()]
+    return edges

@@ -105,8 +105,8 @@ class Breaks(Summarised):
         steps, sample, rows = self._steps, self._sample, {}
         for count in range(steps.most + 1):
             if found := steps.dated(count):
-                dates = list(sample.span.times[found[0][1:-1]])
-                rows[count] = found[1], steps.bic(count), steps.pvalue(count), dates
+                dates = list(sample.span.times[found.edges[1:-1]])
+                rows[count] = found.ssr, steps.bic(count), steps.pvalue(count), dates
         table = pd.DataFrame.from_dict(rows, "index", columns=["ssr", "bic", "pvalue", "dates"])
         return table.rename_axis("count")
 
@@ -167,21 +167,21 @@ class Breaks(Summarised):
 
     def _notes(self) -> Iterator[str]:
         steps, count = self._steps, len(self.dates)
-        is_proven, more = (steps.dated(count) or (0, 0, True))[2], steps.by_bic(count)
+        more = steps.by_bic(count)
         if steps.spacing > 1:
             yield (
                 f"The series is long, so dates were sought every {steps.spacing} rows and then "
                 "refined. The sum of squares may not be the very least."
             )
-        elif not is_proven:
+        elif not steps.best(count).is_proven:
             yield (
                 "Beside the terms that do not break, too many sets of dates fit nearly as well "
                 "to try them all. The sum of squares may not be the very least."
             )
-        if steps.is_cramped(count):
+        if steps.shortest_wanted(count) < self._shortest:
             yield (
-                "A regime is as short as min_size allows, which may have moved a date. See "
-                "its interval."
+                "A date would fit better nearer to its neighbour or an end than min_size "
+                "allows. See its interval."
             )
         if self._is_chosen and more > count:
             yield (
@@ -189,11 +189,12 @@ class Breaks(Summarised):
                 "the errors for independent, and the tests find that their persistence could "
                 "explain as much."
             )
-            if steps.is_cramped(more):
-                yield (
-                    "One of BIC's regimes is as short as min_size allows. The tests miss a "
-                    "shorter one, however large its step: try a lower min_size."
-                )
+        if self._is_chosen and (finer := steps.finer()):
+            dates = written(self._sample.span.times[finer.edges(finer.chosen)[1:-1]])
+            yield (
+                f"A shorter regime may have been missed. With min_size={finer.shortest}, the "
+                f"tests find {counted(len(dates), 'break')}: {', '.join(dates)}."
+            )
         if self._is_chosen and count == self._most:
             yield "The count is the most that was considered. There may be more, or a drift."
         if not steps.fitted(count).is_exact and steps.fitted(count).looks_integrated:
