@@ -75,7 +75,8 @@ def find_notes(
     if marked(fit, names, "pattern"):
         yield (
             "The residuals follow a fixed pattern of the calendar, such as weekdays or months. "
-            "It adds noise, and biases any regressor that shares it. Add dummies for it."
+            "It unsettles the standard errors, and biases any regressor that shares it. Add "
+            "dummies for it."
         )
     if thin := marked(fit, names, "thin"):
         yield (
