@@ -8,7 +8,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from designs import AWKWARD, DYNAMIC, LEVEL, NOISE, ar, awkward, dynamic, faint, noisy
+from designs import AWKWARD, DYNAMIC, LEVEL, NOISE, ar, awkward, dynamic, faint, hidden, noisy
 from runner import Cell, coverage, options, percent, publish, run, seed
 from scipy.signal import lfilter
 
@@ -166,7 +166,7 @@ def hard(rng, case, smoother):
         by_weekday = np.column_stack([ar(0.9, rng, nobs // 7 + 1) for _ in range(7)])
         noise = by_weekday.ravel()[:nobs] + rng.standard_normal(nobs)
     elif case == "hidden":
-        noise = ar(0.9, rng, nobs) + np.sqrt(2) * rng.standard_normal(nobs)
+        noise = hidden(rng, nobs)
     elif case == "faint":
         noise = faint(rng, nobs)
     else:

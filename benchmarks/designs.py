@@ -54,6 +54,11 @@ def faint(rng, nobs):
     return lfilter([1], [1, -0.07, -0.26, -0.15], rng.standard_normal(nobs + 200))[200:]
 
 
+def hidden(rng, nobs):
+    """Give a persistent series under white noise."""
+    return ar(0.9, rng, nobs) + np.sqrt(2) * rng.standard_normal(nobs)
+
+
 def dynamic(name, rng):
     rho = {"ar9": 0.9, "ar95": 0.95, "taylor": 0.85, "ar9-moving": 0.7}[name]
     nobs, columns = 500 if name == "ar95" else 200, {}
@@ -106,7 +111,7 @@ def noisy(name, rng):
     nobs = {"hidden": 500, "quarters": 96, "few-quarters": 80}[name]
     x, times = ar(0.5, rng, nobs), pd.period_range("2000", periods=nobs, freq="Q")
     if name == "hidden":
-        errors, times = ar(0.9, rng) + np.sqrt(2) * rng.standard_normal(nobs), None
+        errors, times = hidden(rng, nobs), None
     else:
         errors = filtered(rng.standard_normal(nobs + 200), 0.6, 4)[200:]
     data = pd.DataFrame({"y": x + errors, "x": x}, times)

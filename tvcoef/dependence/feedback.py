@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
@@ -38,7 +39,7 @@ class Feedback:
             feedback = replace(feedback, reactions=first.structure.reactions, root=root)
         return feedback if first.structure.is_linear and feedback.moves.any() else None
 
-    @property
+    @cached_property
     def moves(self) -> Mask:
         """The columns that move with earlier errors."""
         targets = [own.target for own in self.lags] + [own.target for own in self.reactions]

@@ -253,6 +253,11 @@ class Analysis:
         return self.path_bias.mean(axis=1)
 
     @property
+    def corrected(self) -> Array:
+        """`params` less their bias, on which tests and intervals centre."""
+        return self.params - self.bias
+
+    @property
     @lasting
     def cautions(self) -> dict[str, Any]:
         """What the summary warns of."""
@@ -261,7 +266,7 @@ class Analysis:
     def intervals(self, alpha: float) -> Array:
         """Give the (p, 2) confidence intervals for `params`."""
         half = -ndtri(alpha / 2) * np.sqrt(self.covariance.diagonal())
-        return (self.params - self.bias)[:, None] + np.column_stack([-half, half])
+        return self.corrected[:, None] + np.column_stack([-half, half])
 
     @property
     @lasting
@@ -323,9 +328,7 @@ class Analysis:
         """Give the tests of the statistic that is asked for."""
         if testing.under(self.choice.name).statistic == "score":
             return Corroborated(
-                self.comparisons,
-                self._jumps,
-                lambda: (self.params - self.bias, self.covariance),
+                self.comparisons, self._jumps, lambda: (self.corrected, self.covariance)
             )
         return self._calmed if is_our_recipe(testing, self.kernel) else self.wald
 

@@ -105,7 +105,7 @@ class CurveDraws:
     ) -> "CurveDraws":
         times = analysis.times
         grid = Grid.ends(times)
-        points = np.repeat((analysis.params - analysis.bias)[:, None], 2, axis=1)
+        points = np.repeat(analysis.corrected[:, None], 2, axis=1)
         covariance = analysis.covariance[np.ix_(used, used)]
         slopes = gradient(function, points, steps)[used, 0]
         deviation = np.full((1, 2), np.sqrt(slopes @ covariance @ slopes))

@@ -382,7 +382,7 @@ class EquationResults(LikelihoodModelResults):
     def _unbiased(self) -> LikelihoodModelResults:
         """These results with the bias taken off `params`, for statsmodels' tests."""
         twin = type(self)(self.model, self._labelled)
-        twin.params, twin.use_t = self.params - self._analysis.bias, self.use_t
+        twin.params, twin.use_t = self._analysis.corrected, self.use_t
         return twin
 
     @property

@@ -43,7 +43,7 @@ def summarise(
         raise TVCoefError(f"xname needs a name for each of {listing(sample.names, 30)}.")
     tests = constancy(fit, testing)
     columns = {"term": sample.coding.terms, "varying": sample.varying, "mean": results.params}
-    columns["coef"] = results.params - fit.analysis.bias
+    columns["coef"] = fit.analysis.corrected
     columns |= {"bse": results.bse, "z": results.tvalues, "pvalue": results.pvalues}
     columns |= dict(zip(("lower", "upper"), results.conf_int(alpha).T, strict=True))
     columns |= {"min": np.nanmin(paths, axis=1), "max": np.nanmax(paths, axis=1)}

@@ -132,7 +132,7 @@ def _coefficients(names: list[str], system: System, series: list[str]) -> Table:
     rows = []
     for j, (name, varies) in enumerate(zip(names, system.varying, strict=True)):
         errors = [np.sqrt(own.covariance[j, j]) for own in system.equations]
-        estimates = [own.params[j] - own.bias[j] for own in system.equations]
+        estimates = [own.corrected[j] for own in system.equations]
         rows.append([name + " †" * bool(varies), *map(number, estimates)])
         rows.append(["", *(Number(f"({number(error)})") for error in errors)])
     return Table(["", *series], rows, "Coefficients of each equation, with standard errors")

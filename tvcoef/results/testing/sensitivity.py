@@ -1,6 +1,7 @@
 """One model at several bandwidths."""
 
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -61,13 +62,12 @@ class Sensitivity(Summarised):
 def side_by_side(fits: list[Any], testing: dict[str, Any], columns: pd.Index) -> Sensitivity:
     """Collect the results of some fits under these labels."""
     names = fits[0].model.exog_names
-    params, bse = (
-        pd.DataFrame(np.column_stack([getattr(fit, a) for fit in fits]), names, columns)
-        for a in ("params", "bse")
+    params, bse, unbiased = (
+        pd.DataFrame(np.column_stack([*map(attrgetter(a), fits)]), names, columns)
+        for a in ("params", "bse", "_analysis.corrected")
     )
     pvalues = pd.concat([fit.constancy_table(**testing)["pvalue"] for fit in fits], axis=1)
-    bias = np.column_stack([fit._analysis.bias for fit in fits])
-    corrected = params - bias if bias.any() else None
+    corrected = None if unbiased.equals(params) else unbiased
     return Sensitivity(
         params, bse, pvalues.set_axis(columns, axis=1), fits[0].varying, corrected
     )
