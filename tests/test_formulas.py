@@ -70,6 +70,8 @@ def test_formula_errors_quote_and_advise(data, formula, advice):
         ("y ~ lag(x1, 1.5)", "whole number from 0 up"),
         ("y ~ lag(x1, 400)", "Too few rows"),
         ("y ~ I(3)", "one value a row"),
+        ("diff(y) ~ x1", r"write I\(x - lag\(x\)\)"),
+        ("np.diff(y) ~ x1", r"write I\(x - lag\(x\)\)"),
         ("y ~ tv(.)", "no shorthand for all columns"),
     ],
 )

@@ -38,6 +38,7 @@ RESERVED = ("Q", "C", "lag", "_steps", LEADS)
 EFFECTS = {"EntityEffects": "entity", "FixedEffects": "entity", "TimeEffects": "time"}
 #: What a formula can use without importing it.
 PROVIDED = {n: getattr(patsy.builtins, n) for n in patsy.builtins.__all__} | {"np": np}
+DIFFERENCE = " For a difference, write I(x - lag(x))."
 
 
 class Bound(NamedTuple):
@@ -242,6 +243,7 @@ class _Binder(ast.NodeTransformer):
                 raise self._unknown(name)
             known = ["tv", *RESERVED[:3], *PROVIDED]
             hint = f" Write np.{name}()." if hasattr(np, name) else suggestion(name, known)
+            hint = DIFFERENCE if name == "diff" else hint
             raise FormulaError(f"The function {name}() is not defined.{hint}")
 
     def _unknown(self, name: str) -> FormulaError:

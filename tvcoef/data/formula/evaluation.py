@@ -16,7 +16,7 @@ import pandas as pd
 from tvcoef._limits import COLUMNS
 from tvcoef._options import is_number, whole_number
 from tvcoef._typing import Array, Indices, Mask
-from tvcoef.data.formula.binding import PROVIDED
+from tvcoef.data.formula.binding import DIFFERENCE, PROVIDED
 from tvcoef.data.formula.compiling import Compiler
 from tvcoef.data.formula.parsing import Factor, Formula
 from tvcoef.data.formula.reach import RESPONSE, called, column_in, reads
@@ -164,7 +164,7 @@ class Evaluation:
             raise FormulaError(
                 f"The term {factor.name} must give one value a row, but gives "
                 f"{type(values).__name__} of shape {np.shape(values)}. Make it a column "
-                "of the data."
+                f"of the data.{DIFFERENCE * ('diff(' in factor.name)}"
             )
         value = value if isinstance(value, Categories) else plain(value)
         self.is_boolean = getattr(value, "dtype", None) == "bool"
