@@ -215,9 +215,10 @@ def test_large_steps_are_found_between_the_shortest_regimes(size, rows):
 def test_a_regime_that_min_size_hides_is_named(dates):
     y = 20 * (np.searchsorted(dates, np.arange(200), "right") % 2)
     model = tvcoef.tvols("y ~ tv(1)", {"y": y + np.random.default_rng(0).standard_normal(200)})
-    size, notes = min(np.diff([0, *dates, 200])), model.find_breaks().summary().notes
-    (note,) = (own for own in notes if own.startswith("A shorter regime"))
-    assert f"min_size={size}," in note and note.endswith(f": {', '.join(map(str, dates))}.")
+    size, summary = min(np.diff([0, *dates, 200])), model.find_breaks().summary()
+    note, text = summary.notes[0], " ".join(str(summary).split())
+    assert f"min_size={size}," in note and f": {', '.join(map(str, dates))}." in note
+    assert "but see note 1" in text and "BIC prefers" not in text
     assert "than min_size allows" in " ".join(model.find_breaks(len(dates)).summary().notes)
     found = model.find_breaks(min_size=size)
     assert list(found.dates["date"]) == dates and not found.summary().notes

@@ -128,6 +128,12 @@ class Breaks(Summarised):
     def _smooth(self) -> PenalizedChoice:
         return PenalizedChoice.choose(self._steps.data)
 
+    @cached_property
+    def _finer(self) -> tuple[int, list[str]] | None:
+        if not (self._is_chosen and (other := self._steps.finer())):
+            return None
+        return other.shortest, written(self._sample.span.times[other.edges(other.chosen)[1:-1]])
+
     def summary(self) -> Summary:
         """Give the dates, the regimes, the choice of their number, and the rival of drift.
 
@@ -161,6 +167,7 @@ class Breaks(Summarised):
                 self._breaking,
                 self.by_count.assign(dates=texts),
                 versus_drift,
+                self._finer,
             ),
             list(self._notes()),
         )
@@ -183,17 +190,11 @@ class Breaks(Summarised):
                 "A date would fit better nearer to its neighbour or an end than min_size "
                 "allows. See its interval."
             )
-        if self._is_chosen and more > count:
+        if self._is_chosen and more > count and not self._finer:
             yield (
                 f"BIC prefers {counted(more, 'break')}, which count={more} gives. But it takes "
                 "the errors for independent, and the tests find that their persistence could "
                 "explain as much."
-            )
-        if self._is_chosen and (finer := steps.finer()):
-            dates = written(self._sample.span.times[finer.edges(finer.chosen)[1:-1]])
-            yield (
-                f"A shorter regime may have been missed. With min_size={finer.shortest}, the "
-                f"tests find {counted(len(dates), 'break')}: {', '.join(dates)}."
             )
         if self._is_chosen and count == self._most:
             yield "The count is the most that was considered. There may be more, or a drift."

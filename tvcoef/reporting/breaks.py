@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from tvcoef._options import counted
 from tvcoef._typing import Array, Mask
 from tvcoef.reporting.escaping import Number, fixed, number
 from tvcoef.reporting.plots import Canvas, TimeAxis, set_title
@@ -15,7 +16,10 @@ _POSITIVE, _STRONG = 1, 3
 
 
 class BreaksReport(NamedTuple):
-    """What was found, with its dates written out. `regimes` are their first and last."""
+    """What was found, with its dates written out. `regimes` are their first and last.
+
+    `finer` is a lower min_size and the dates that it gives, if it shows a shorter regime.
+    """
 
     facts: list[tuple[str, str]]
     dates: list[list[str]]
@@ -25,14 +29,16 @@ class BreaksReport(NamedTuple):
     breaking: Mask
     by_count: pd.DataFrame
     versus_drift: float
+    finer: tuple[int, list[str]] | None
 
 
 def summarise_breaks(found: BreaksReport, notes: list[str]) -> Summary:
     """Set out the dates, the regimes and the choice of their number."""
+    verdict = _verdict(found.versus_drift, len(found.dates))
     facts = [
         *found.facts,
         ("P(no break)", fixed(found.by_count["pvalue"].iloc[0]) or "not testable"),
-        ("Steps or drift", _verdict(found.versus_drift, len(found.dates))),
+        ("Steps or drift", verdict + ", but see note 1" * bool(found.finer)),
     ]
     dates = [[f"Break {k + 1}", *row] for k, row in enumerate(found.dates)]
     caption = "Dates: each is the first of its new regime"
@@ -56,18 +62,29 @@ def summarise_breaks(found: BreaksReport, notes: list[str]) -> Summary:
     tables.append(
         Table(["", "SSR", "BIC", "P(no more)"], counts, "The best dates for each count")
     )
-    if found.versus_drift < -_POSITIVE and not found.dates:
-        notes = [
-            "No step was kept, but the coefficients may drift: see fit().summary().",
-            *notes,
+    return Summary(
+        "Breaks by Least Squares", [Facts([], facts), *tables], _advice(found) + notes
+    )
+
+
+def _advice(found: BreaksReport) -> list[str]:
+    """Point to a better account than these steps, if there is one."""
+    if found.finer:
+        size, dates = found.finer
+        return [
+            f"A shorter regime may have been missed. With min_size={size}, the tests find "
+            f"{counted(len(dates), 'break')}: {', '.join(dates)}. Here such a step passes for "
+            "drift or persistent errors."
         ]
-    elif found.versus_drift < -_POSITIVE:
-        notes = [
-            "Steps can be fitted to any long swing, and these may mark no event. Look at "
-            "plot(), or let the data choose both: fit(smoother='penalized', breaks='auto').",
-            *notes,
-        ]
-    return Summary("Breaks by Least Squares", [Facts([], facts), *tables], notes)
+    if not found.versus_drift < -_POSITIVE:
+        return []
+    if not found.dates:
+        return ["No step was kept, but the coefficients may drift: see fit().summary()."]
+    return [
+        "Steps can be fitted to any long swing, and these may mark no event. Look at plot(), "
+        "whose smooth path leaves out the swings that it takes for errors, or let the data "
+        "choose both: fit(smoother='penalized', breaks='auto')."
+    ]
 
 
 def _verdict(log_factor: float, count: int) -> str:

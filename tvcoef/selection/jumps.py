@@ -15,7 +15,7 @@ from scipy.special import logsumexp, softmax
 
 from tvcoef._limits import SCANNED
 from tvcoef._typing import Array, Indices
-from tvcoef.dependence.weighting import ErrorWeighting
+from tvcoef.dependence.weighting import ErrorWeighting, restrained
 from tvcoef.selection.likelihood import Parameters, log_variances
 from tvcoef.selection.noise import local_scale
 from tvcoef.selection.penalized import PenalizedChoice, Wishes
@@ -38,10 +38,10 @@ class Step(NamedTuple):
 
 
 class Rivals:
-    """Accounts of one response, with and without jumps, under the same weights."""
+    """Accounts of one response, with and without jumps, on rows divided by one `scale`."""
 
-    def __init__(self, data: Observations, choice: PenalizedChoice, residuals: Array) -> None:
-        self.data, self.choice, self.scale = data, choice, local_scale(data, residuals)
+    def __init__(self, data: Observations, choice: PenalizedChoice, scale: Array) -> None:
+        self.data, self.choice, self.scale = data, choice, scale
         self.plain, basis = self._search(Jumps()), standardiser(data)
         self.directions, count = basis / basis.diagonal()[:, None], len(basis)
         size = int(choice.smoothness.sizes.sum()) + len(data.x)
@@ -72,6 +72,15 @@ class Rivals:
         point = likelihood.maximise(start, precise=False)
         return Account(self, steps, point.at, likelihood.log_volume(point))
 
+    def likeliest(self) -> "Account":
+        """Add steps one at a time, going on past a loss: two may only pay together."""
+        best = last = self.tuned([], self.choice.smoothness.parameters)
+        while len(last.steps) < min(len(best.steps) + 2, _MOST_JUMPS):
+            if not (more := last.extended()):
+                break
+            best, last = max(best, more, key=lambda own: own.evidence), more
+        return best
+
     def stiffened(self, at: Parameters) -> Parameters:
         """Flatten the paths and the errors, which stand in for any jump still to be found."""
         flat = np.minimum(at.log_tau, -np.log(len(self.scale)) / 2 - 1)
@@ -91,13 +100,22 @@ class Account:
         first = values[..., :1] * np.sqrt(1 - self.at.rho**2)
         return np.concatenate([first, values[..., 1:] - self.at.rho * values[..., :-1]], -1)
 
+    @property
+    def _design(self) -> Array:
+        rivals, order = self.rivals, np.arange(len(self.rivals.scale))
+        steps = [rivals.z[j] * (order >= row) for row, own in self.steps for j in own]
+        return np.vstack([rivals.design[:-1], *steps])
+
+    @property
+    def residuals(self) -> Array:
+        """What the steps and paths leave, up to a factor."""
+        return (self.rivals.design[-1] - self._posterior[2] @ self._design) * self.rivals.scale
+
     @cached_property
     def _posterior(self) -> tuple[Array, Array, Array, Array]:
         """The whitened design, its penalised inverse Gram, the coefficients and residuals."""
         rivals, likelihood = self.rivals, self.rivals.likelihood
-        order = np.arange(len(rivals.scale))
-        steps = [rivals.z[j] * (order >= row) for row, own in self.steps for j in own]
-        design = self._whitened(np.vstack([rivals.design[:-1], *steps]))
+        design = self._whitened(self._design)
         y, penalty = self._whitened(rivals.design[-1]), np.zeros(len(design))
         penalty[likelihood.moving] = np.exp(-self._log_variances)
         penalty[len(rivals.design) - 1 :] = _SIZES[-1] ** -2
@@ -209,11 +227,13 @@ class Account:
 
 
 def find_jumps(data: Observations, choice: PenalizedChoice) -> Jumps:
-    """Add steps one at a time, going on past a loss: two may only pay together."""
-    rivals = Rivals(data, choice, choice.regression(data).residuals(data.y[None])[0])
-    best = last = rivals.tuned([], choice.smoothness.parameters)
-    while len(last.steps) < min(len(best.steps) + 2, _MOST_JUMPS) and (more := last.extended()):
-        best, last = max(best, more, key=lambda own: own.evidence), more
+    """Search on the local scale that a first search leaves.
+
+    Beside smooth paths alone, a large step raises that scale, and so would hide itself.
+    """
+    first = Rivals(data, choice, restrained(np.ones(len(data.y)), data, data.rest)).likeliest()
+    rivals = Rivals(data, choice, local_scale(data, first.residuals))
+    best = rivals.likeliest()
     ends = {
         s.row: credible(own, s.row) for s, own in zip(best.steps, best.profiles, strict=True)
     }
@@ -237,8 +257,9 @@ def steps_against_drift(
     """
     flat = PenalizedChoice.choose(data, Wishes(np.ones(len(data.x))))
     steps = [Step(row, tuple(range(data.varying.sum()))) for row in rows.tolist()]
+    scale = local_scale(data, residuals)
     stepped, drifting = (
-        Rivals(data, choice, residuals).tuned(own, choice.smoothness.parameters).given_columns
+        Rivals(data, choice, scale).tuned(own, choice.smoothness.parameters).given_columns
         for choice, own in ((flat, steps), (smooth, []))
     )
     return stepped + lgamma(len(steps) + 1) - drifting
