@@ -280,3 +280,13 @@ def test_a_regressors_origin_does_not_change_its_standard_error(number):
     data["y"] += lfilter([0, 0.5], [1, -0.5], data["y"] - data["y"].mean())
     far, near = (fit("tv(1, [x ~ z])", data.assign(x=data["x"] - c)) for c in (-100, 4))
     assert_allclose(far.bse["x"], near.bse["x"], 1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:The instruments of x are weak")
+@pytest.mark.parametrize(
+    ("terms", "level", "doubted"),
+    [("tv([x ~ z1])", 9, True), ("tv([x ~ z1])", 0, False), ("tv(1, [x ~ z1])", 9, False)],
+)
+def test_a_level_beside_a_fixed_intercept_is_doubted(terms, level, doubted):
+    notes = fit(terms, DATA.assign(x=DATA["x"] + level)).summary().notes
+    assert any("can fail to follow x," in note for note in notes) == doubted
