@@ -399,9 +399,18 @@ def test_a_dummy_for_one_period_is_not_testable(terms):
 
 def test_the_advice_about_gaps_keeps_the_entities_side_by_side():
     data, formula = firms().reset_index(), "y ~ lag(z) + tv(x) + EntityEffects"
-    with pytest.warns(tvcoef.TVCoefWarning, match=r"rank\(method='dense'\)") as caught:
+    with pytest.warns(tvcoef.TVCoefWarning, match="sort by time and make a column") as caught:
         tvcoef.tvpanel(formula, data, entity="firm", time="year")
-    assert "range(len" not in str(caught[0].message)
-    data = firms(kept=1).reset_index().query("year % 4 > 0")
+    assert "range(len" not in (text := str(caught[0].message)) and "rank(" not in text
+    data = firms(kept=1).reset_index()
+    with pytest.warns(tvcoef.TVCoefWarning, match=r"\(at 2009\)\. If .* rank\(method"):
+        tvcoef.tvpanel(formula, data.query("year != 2008"), entity="firm", time="year")
+    alternating = data[(data["year"] + pd.factorize(data["firm"])[0]) % 2 == 0]
+    with (
+        pytest.warns(tvcoef.TVCoefWarning, match="lags do not cross"),
+        pytest.raises(tvcoef.TVCoefError, match="Too few rows"),
+    ):
+        tvcoef.tvpanel(formula, alternating, entity="firm", time="year")
+    data = data.query("year % 4 > 0")
     ranks = data["year"].rank(method="dense")
     assert tvcoef.tvpanel(formula, data, entity="firm", time=ranks).fit().nobs == 30 * 11

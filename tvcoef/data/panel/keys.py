@@ -36,10 +36,11 @@ def find_keys(frame: pd.DataFrame, entity: Any, time: Any) -> Keys:
         index.get_level_values(k) for k in range(index.nlevels) if index.names[k] not in given
     ]
     if len(levels) * (not is_default) != (entity is None) + (time is None) > 0:
+        names = [*(name for name in index.names if name is not None), *frame.columns]
         raise DataError(
-            "A panel needs each row's entity and time. Name their columns, as in "
-            "entity='firm', time='year', or make them the two levels of the index. The "
-            f"columns are {listing(frame.columns)}."
+            "A panel needs each row's entity and time. Name both, as in entity='firm', "
+            "time='year', or neither if they are the two levels of the index. You can name "
+            f"{listing(names)}."
         )
     if entity is None and time is None and _is_time(levels[0]) and not _is_time(levels[1]):
         raise DataError(

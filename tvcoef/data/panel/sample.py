@@ -39,9 +39,10 @@ class PanelSource(Source):
     entity_source: TimeSource = field(kw_only=True)
     effects: tuple[str, ...] = field(kw_only=True)
 
-    _without_gaps = (
-        "If the gaps are not real, pass the times' rank(method='dense') as time=. To lag "
-        "by an entity's last row at any distance, make a column with groupby(entity).shift()."
+    _closing_gaps = "If the gaps are not real, pass the times' rank(method='dense') as time=."
+    _crossing_gaps = (
+        "To lag by an entity's last row at any distance, sort by time and make a column with "
+        "groupby(entity).shift()."
     )
 
     @classmethod
@@ -141,19 +142,22 @@ class PanelSample(Sample):
         if crossing := [f.name for f in calls if calls[f] & MOVING - {"lag"}]:
             raise FormulaError(
                 f"{listing(crossing)} would reach from one entity into the next. Write it with "
-                "lag(), as in I(x - lag(x)), or make it a column with data.groupby(entity)."
+                "lag(), as in I(x - lag(x)), or sort by time and make it a column with "
+                "data.groupby(entity)."
             )
         if any("lag" in own for own in calls.values()) and len(ties := source.ties):
             raise TimeError(
                 f"A lag needs one row for each entity and time, but {source.describe(ties[0])} "
                 "is repeated. Drop or average the repeated rows."
             )
-        with holding_warnings() as held:
-            sample = cls.build(formula, source, labelled)
-        for warning in held:  # Time effects give the reference level its path.
-            is_idle = "time" in source.effects and "while Intercept is" in str(warning)
-            if not (is_idle and isinstance(warning, ReferenceLevelWarning)):
-                warn(warning)
+        try:
+            with holding_warnings() as held:
+                sample = cls.build(formula, source, labelled)
+        finally:  # A warning may explain a refusal.
+            for warning in held:  # Time effects give the reference level its path.
+                is_idle = "time" in source.effects and "while Intercept is" in str(warning)
+                if not (is_idle and isinstance(warning, ReferenceLevelWarning)):
+                    warn(warning)
         if len(sample.entities) < 2 or len(sample.span.rows) < 2:
             raise DataError(
                 "A panel needs two entities and two times, but the complete rows have "

@@ -14,23 +14,30 @@ from tvcoef.exceptions import TVCoefWarning
 _TOLERATED = 0.05
 
 
-def check_times(timeline: Timeline, lost: Mask, rows: pd.Index, way_out: str) -> None:
-    """Warn once: of stray times, of `rows` that are `lost` to gaps, or of gaps in a pattern."""
+def check_times(
+    timeline: Timeline, lost: Mask, rows: pd.Index, closing: str, crossing: str
+) -> None:
+    """Warn once: of stray times, of `rows` that are `lost` to gaps, or of gaps in a pattern.
+
+    The advice is on `closing` the timeline's gaps, and on `crossing` those of single entities.
+    """
     positions, times, source = timeline.positions, timeline.times, timeline.source
     steps = np.diff(positions)
     gaps = np.flatnonzero(steps > 1.5 * timeline.step) if timeline.step else np.empty(0, int)
     if stray := stray_times(timeline):
         message = stray
     elif lost.sum() > max(_TOLERATED * len(rows), 3):
+        advice = [closing] * bool(len(gaps) or not crossing) + [crossing] * bool(crossing)
         message = (
             f"The times from {source} have "
             f"{counted(len(gaps), 'gap') if len(gaps) else 'gaps'}, which lags do not cross. "
-            f"That costs {where(rows[lost])}. {way_out}"
+            f"That costs {where(rows[lost])}. {' '.join(advice)}"
         )
     elif len(gaps) >= 3 and _recurs(np.diff(gaps)) and _recurs(steps[gaps]):
+        every = counted(round(np.median(np.diff(gaps))), "row").removeprefix("1 ")
         message = (
-            f"The times from {source} have a gap every {np.median(np.diff(gaps)):.0f} rows, "
-            f"as after {listing(written(times[gaps]), 3)}. {way_out}"
+            f"The times from {source} have a gap every {every}, "
+            f"as after {listing(written(times[gaps]), 3)}. {closing}"
         )
     else:
         return

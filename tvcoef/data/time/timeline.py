@@ -215,7 +215,8 @@ def written(times: pd.Index) -> list[str]:
 
 def where(times: pd.Index) -> str:
     """Say how many rows these are, and when."""
-    first = ", ".join(written(times[:3])) + (", ..." if len(times) > 3 else "")
+    distinct = times.unique()
+    first = ", ".join(written(distinct[:3])) + (", ..." if len(distinct) > 3 else "")
     return f"{counted(len(times), 'row')} (at {first})"
 
 
