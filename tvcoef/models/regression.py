@@ -150,7 +150,8 @@ class TVOLS(SeriesModel):
         method : {"auto", "average", "profile"}
             How constants are estimated. ``"average"`` lets every coefficient
             vary and averages the path; ``"profile"`` is profile least squares,
-            which also handles step dummies. ``"auto"`` averages where it can.
+            which also handles step dummies. ``"auto"`` averages where it can, unless the
+            chosen bandwidth follows a fast cycle. To repeat a fit, pass its `method` too.
         cov_type : {"prewhitened", "truncated"}
             The local covariance of the test statistics. ``"truncated"`` is the
             estimator of Zhang and Wu (2012).
