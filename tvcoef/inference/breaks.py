@@ -136,7 +136,9 @@ class Steps:
 
         Misdated, a step passes for persistent errors, and the more so the larger it is.
         """
-        if (shortest := self.shortest_wanted(self.by_bic(self.chosen))) >= self.shortest:
+        # Under the spacing, a long series would need a finer grid than it can afford.
+        shortest = max(self.shortest_wanted(self.by_bic(self.chosen)), self.spacing)
+        if shortest >= self.shortest:
             return None
         other = Steps(self.data, shortest, self.most)
         return other if np.diff(other.edges(other.chosen)).min() < self.shortest else None
