@@ -9,12 +9,12 @@ from scipy.linalg import null_space
 from tvcoef import _switches
 from tvcoef._typing import Array, Mask
 from tvcoef.dependence.feedback import Feedback
-from tvcoef.dependence.weighting import restrained
 from tvcoef.inference.evidence import Evidence
 from tvcoef.inference.regeneration import Equation, Process
 from tvcoef.inference.resampling import is_long
 from tvcoef.inference.statistic import involved, picks_columns
 from tvcoef.selection.choice import Choice
+from tvcoef.selection.noise import first_scale
 from tvcoef.selection.penalized import PenalizedChoice
 from tvcoef.selection.working import Working
 from tvcoef.smoothing.observations import Observations
@@ -97,8 +97,7 @@ class Comparisons:
 
     def restraint(self, varying: Mask) -> Array | None:
         """Give the scale that holds back any rows that would decide these paths alone."""
-        data = self.data
-        scale = restrained(np.ones(len(data.y)), replace(data, varying=varying), data.rest)
+        scale = first_scale(replace(self.data, varying=varying))
         return None if scale.max() < _NOTICEABLE * scale.min() else scale
 
     def can_vary(self, varying: Mask) -> bool:

@@ -2,7 +2,8 @@
 
 Before the data, the number of jumps is Poisson with mean one, each is as likely at any row,
 and its size is normal with any of several deviations. It is in one path or in all. Errors are
-AR(1) on a local scale, which holds extreme rows back, or a crisis would pass for jumps.
+AR(1) on a local scale, which holds extreme rows back, or a crisis would pass for jumps. Their
+innovations may come in bursts, or a few turbulent rows would pass for a regime.
 """
 
 from dataclasses import dataclass, replace
@@ -15,9 +16,10 @@ from scipy.special import logsumexp, softmax
 
 from tvcoef._limits import SCANNED
 from tvcoef._typing import Array, Indices
-from tvcoef.dependence.weighting import ErrorWeighting, restrained
+from tvcoef.dependence.bursts import log_burst_factor
+from tvcoef.dependence.weighting import ErrorWeighting
 from tvcoef.selection.likelihood import Parameters, log_variances
-from tvcoef.selection.noise import local_scale
+from tvcoef.selection.noise import first_scale, local_scale
 from tvcoef.selection.penalized import PenalizedChoice, Wishes
 from tvcoef.selection.smoothness import SmoothnessSearch
 from tvcoef.smoothing.observations import Observations
@@ -206,10 +208,11 @@ class Account:
         ]
         return self.given_rows + float(np.sum(spreads))
 
-    @property
+    @cached_property
     def evidence(self) -> float:
-        """The log posterior, up to a constant."""
-        return self.given_columns - len(self.steps) * np.log(len(self.rivals.sets))
+        """The log posterior, up to a constant, if the innovations may come in bursts."""
+        prior = -len(self.steps) * np.log(len(self.rivals.sets))
+        return self.given_columns + prior + log_burst_factor(self._posterior[3])
 
     def extended(self) -> "Account | None":
         """Add the likeliest step, if there is room for one."""
@@ -231,7 +234,7 @@ def find_jumps(data: Observations, choice: PenalizedChoice) -> Jumps:
 
     Beside smooth paths alone, a large step raises that scale, and so would hide itself.
     """
-    first = Rivals(data, choice, restrained(np.ones(len(data.y)), data, data.rest)).likeliest()
+    first = Rivals(data, choice, first_scale(data)).likeliest()
     rivals = Rivals(data, choice, local_scale(data, first.residuals))
     best = rivals.likeliest()
     ends = {

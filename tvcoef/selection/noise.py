@@ -17,6 +17,11 @@ _ECHOES = (0.4, 0.6, 0.75)
 _HOPELESS = 10
 
 
+def first_scale(data: Observations) -> Array:
+    """Give ones, or more for a row that would decide alone by the constant fit's residuals."""
+    return restrained(np.ones(len(data.y)), data, data.rest)
+
+
 def local_scale(data: Observations, residuals: Array) -> Array:
     """Give the local deviation, or more for a spike or a row that would decide alone."""
     scale = Volatility(data.times).scale(residuals)

@@ -10,10 +10,10 @@ from tvcoef._limits import VARYING
 from tvcoef._typing import Array, Mask
 from tvcoef.dependence.error_model import ErrorModel
 from tvcoef.dependence.recognising import lag_memory
-from tvcoef.dependence.weighting import ErrorWeighting, restrained
+from tvcoef.dependence.weighting import ErrorWeighting
 from tvcoef.exceptions import TVCoefError
 from tvcoef.selection.choice import Choice
-from tvcoef.selection.noise import local_scale, with_echo, with_season
+from tvcoef.selection.noise import first_scale, local_scale, with_echo, with_season
 from tvcoef.selection.smoothness import Smoothness, SmoothnessSearch
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.penalized.jumps import Jumps
@@ -91,7 +91,7 @@ class PenalizedChoice(Choice):
     def _explored(self, data: Observations, is_open: bool, working: bool) -> "PenalizedChoice":
         """Find the likeliest peak, and from its residuals what the noise is like."""
         rescale = is_open and not working
-        first = restrained(np.ones(len(data.y)), data, data.rest) if rescale else None
+        first = first_scale(data) if rescale else None
         search = replace(self, searched=ErrorWeighting(first)).search(data)
         peak = search.explore(self.smoothness)
         searched = ErrorWeighting(local_scale(data, peak.residuals) if rescale else None)

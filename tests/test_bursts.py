@@ -1,0 +1,55 @@
+"""Bursts of variance, against a likelihood written out row by row, and beside jumps."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.optimize import minimize_scalar
+from scipy.special import logsumexp
+
+import tvcoef
+from tvcoef.dependence.bursts import log_burst_factor
+
+
+def slow_factor(values):
+    values, gains = values / np.sqrt(np.mean(values**2)), []
+    for (news, lasting), df in product(
+        [(0, 0), *product((0.07, 0.2), (0.7, 0.95))], (4, 8, 30)
+    ):
+        variances = [1.0]
+        for value in values[:-1]:
+            variances.append(1 - lasting + news * value**2 + (lasting - news) * variances[-1])
+
+        def loss(size, df=df, variances=variances):
+            return -stats.t.logpdf(values, df, scale=size * np.sqrt(variances)).sum()
+
+        best = minimize_scalar(loss, bounds=(0.1, 3), method="bounded").fun
+        gains.append(-best - stats.norm.logpdf(values).sum())
+    return logsumexp([0, *gains], b=[0.5, *[0.5 / len(gains)] * len(gains)])
+
+
+@pytest.mark.parametrize("size", [1, 5])
+def test_the_factor_is_that_of_the_likelihoods(size):
+    values = np.random.default_rng(0).normal(size=200)
+    values[80:95] *= size
+    assert log_burst_factor(1e6 * values) == pytest.approx(slow_factor(values), abs=0.05)
+
+
+def found(seed, jump):
+    """Give the dates that are found where the errors flare up three times, once at an end."""
+    x, errors = np.random.default_rng(seed).normal(size=(2, 300))
+    for start in (0, 100, 200):
+        errors[start : start + 12] *= 4
+    y = (1 + jump * (np.arange(300) >= 160)) * x + errors
+    model = tvcoef.tvols("y ~ tv(1, x)", {"y": y, "x": x})
+    return model.fit(smoother="penalized", breaks="auto").breaks["date"]
+
+
+def test_a_burst_is_no_regime():
+    assert sum(len(found(seed, 0)) > 0 for seed in range(30)) <= 2
+
+
+def test_a_jump_is_found_among_bursts():
+    dates = [found(seed, 3) for seed in range(10)]
+    assert sum(len(own) > 0 and own.between(155, 165).all() for own in dates) >= 9
