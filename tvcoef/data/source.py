@@ -77,7 +77,6 @@ class Source:
     start: int = 0
     missing: str = "drop"
 
-    _crossing_gaps = ""
     _closing_gaps = (
         "If the gaps are not real, pass dates as time=; or, to take the rows as equal steps, "
         "time=range(len(data))."
@@ -129,8 +128,11 @@ class Source:
 
     def check(self, lost: Mask) -> None:
         """Warn of times that are probably not what was meant, or of rows `lost` to gaps."""
-        advice = self._closing_gaps, self._crossing_gaps
-        check_times(self.timeline, lost, self.rows().times, *advice)
+        check_times(self.timeline, lost, self.rows().times, self._closing_gaps, self._lagging)
+
+    def _lagging(self, has_gaps: bool) -> str:
+        """Say how to keep the rows that lags lose, on a timeline with gaps or without."""
+        return self._closing_gaps
 
     def of_rows(self, rows: Indices | slice) -> "Source":
         """Keep a run of the rows, or some that are further apart, and find their clock."""

@@ -50,7 +50,7 @@ class Steps:
         #: Beyond a size, dates are first sought at every so many rows.
         self.spacing = min(-(-self._columns.size // _switches.SEGMENTED), shortest)
         self.dated, self.fitted = cache(self._dated), cache(self._fitted)
-        self.pvalue = cache(self._pvalue)
+        self.pvalue, self.shortest_wanted = cache(self._pvalue), cache(self._shortest_wanted)
 
     def _standardised(self, x: Array, y: Array) -> Array:
         rest = y - np.tensordot(self.data.least_squares, x, 1)
@@ -69,7 +69,10 @@ class Steps:
 
     @cached_property
     def _unrestricted(self) -> Segments:
-        """The sums at every row, for regimes as short as can be fitted."""
+        """The sums at every row, for regimes as short as can be fitted.
+
+        The shortest regime limits the estimate, but says nothing of the true date.
+        """
         every_row, _ = self._near(np.zeros(1, dtype=np.intp), self.nobs)
         return replace(every_row, shortest=self.breaking + 1)
 
@@ -106,7 +109,7 @@ class Steps:
         choice = PenalizedChoice.choose(data, wishes)
         return Analysis.of(data, choice, choice.regression(data))
 
-    @property
+    @cached_property
     def chosen(self) -> int:
         """The fewest breaks that are not rejected."""
         return next(k for k in range(self.most + 1) if not self.pvalue(k) <= LEVEL)
@@ -127,12 +130,12 @@ class Steps:
         """Give the count that BIC prefers, of at least so many."""
         return min(range(fewest, self.most + 1), key=self.bic)
 
-    def shortest_wanted(self, count: int) -> int:
+    def _shortest_wanted(self, count: int) -> int:
         """Give the rows of the shortest regime, if its dates could move as they liked."""
         return int(np.diff(_refined(self._unrestricted, self.edges(count))).min())
 
-    def finer(self) -> "Steps | None":
-        """Give the search with shorter regimes, if its tests find one that is too short here.
+    def finer(self) -> tuple[int, Indices] | None:
+        """Give a lower `shortest` and its breaks, if its tests find a regime too short here.
 
         Misdated, a step passes for persistent errors, and the more so the larger it is.
         """
@@ -141,7 +144,8 @@ class Steps:
         if shortest >= self.shortest:
             return None
         other = Steps(self.data, shortest, self.most)
-        return other if np.diff(other.edges(other.chosen)).min() < self.shortest else None
+        edges = other.edges(other.chosen)
+        return (shortest, edges[1:-1]) if np.diff(edges).min() < self.shortest else None
 
     def _freer(self, count: int) -> Analysis:
         return self.fitted(self.by_bic(count + 1))
@@ -205,7 +209,6 @@ class Steps:
         fit, edges = self.fitted(count), self.edges(count)
         if fit.is_exact:
             return np.column_stack([edges[1:-1]] * 2)
-        # The shortest regime limits the estimate, but says nothing of the true date.
         found = []
         for k, row in enumerate(edges[1:-1], 1):
             rows, squares = self._unrestricted.profile(edges, k)

@@ -130,9 +130,10 @@ class Breaks(Summarised):
 
     @cached_property
     def _finer(self) -> tuple[int, list[str]] | None:
-        if not (self._is_chosen and (other := self._steps.finer())):
+        if not (self._is_chosen and (found := self._steps.finer())):
             return None
-        return other.shortest, written(self._sample.span.times[other.edges(other.chosen)[1:-1]])
+        shortest, rows = found
+        return shortest, written(self._sample.span.times[rows])
 
     def summary(self) -> Summary:
         """Give the dates, the regimes, the choice of their number, and the rival of drift.

@@ -40,10 +40,13 @@ class PanelSource(Source):
     effects: tuple[str, ...] = field(kw_only=True)
 
     _closing_gaps = "If the gaps are not real, pass the times' rank(method='dense') as time=."
-    _crossing_gaps = (
-        "To lag by an entity's last row at any distance, sort by time and make a column with "
-        "groupby(entity).shift()."
-    )
+
+    def _lagging(self, has_gaps: bool) -> str:
+        """Allow for gaps of single entities, which the timeline does not have."""
+        return f"{self._closing_gaps} " * has_gaps + (
+            "To lag by an entity's last row at any distance, sort by time and make a column "
+            "with groupby(entity).shift()."
+        )
 
     @classmethod
     def keyed(

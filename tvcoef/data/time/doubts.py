@@ -1,5 +1,6 @@
 """Warnings about times that were read, but are probably not what was meant."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,11 @@ _TOLERATED = 0.05
 
 
 def check_times(
-    timeline: Timeline, lost: Mask, rows: pd.Index, closing: str, crossing: str
+    timeline: Timeline, lost: Mask, rows: pd.Index, closing: str, lagging: Callable[[bool], str]
 ) -> None:
     """Warn once: of stray times, of `rows` that are `lost` to gaps, or of gaps in a pattern.
 
-    The advice is on `closing` the timeline's gaps, and on `crossing` those of single entities.
+    The advice is on `closing` the timeline's gaps, and on `lagging`, given whether it has any.
     """
     positions, times, source = timeline.positions, timeline.times, timeline.source
     steps = np.diff(positions)
@@ -27,11 +28,10 @@ def check_times(
     if stray := stray_times(timeline):
         message = stray
     elif lost.sum() > max(_TOLERATED * len(rows), 3):
-        advice = [closing] * bool(len(gaps) or not crossing) + [crossing] * bool(crossing)
         message = (
             f"The times from {source} have "
             f"{counted(len(gaps), 'gap') if len(gaps) else 'gaps'}, which lags do not cross. "
-            f"That costs {where(rows[lost])}. {' '.join(advice)}"
+            f"That costs {where(rows[lost])}. {lagging(bool(len(gaps)))}"
         )
     elif len(gaps) >= 3 and _recurs(np.diff(gaps)) and _recurs(steps[gaps]):
         every = counted(round(np.median(np.diff(gaps))), "row").removeprefix("1 ")
