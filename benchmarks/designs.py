@@ -269,22 +269,24 @@ def panel(name, rng, change):
 
 
 INSTRUMENTS = ("strong", "bias-moves", "turning", "many", "moderate", "fading", "weak")
+INSTRUMENTS += ("levels", "levels-drifting")
 
 
 def instrumented(name, rng, change, nobs=400):
     """Give a frame with the `true` slope of x, and its formula. `change=None` makes it zero."""
     t = (np.arange(nobs) + 0.5) / nobs
-    z = {f"z{k}": ar(0.4, rng, nobs) for k in range(6 if name == "many" else 1)}
+    in_levels = name.startswith("levels")
+    persistence, count = 0.9 if in_levels else 0.4, 6 if name == "many" else 1
+    z = {f"z{k}": ar(persistence, rng, nobs) for k in range(count)}
     shared, own, w = (ar(memory, rng, nobs) for memory in (0.3, 0.3, 0.5))
     slopes = {"turning": 1.2 * np.cos(np.pi * t), "fading": 1.3 * (1 - t)}
     slopes |= {"many": 0.25, "moderate": 0.35, "weak": 0.1}
-    x = slopes.get(name, 1) * sum(z.values()) + w / 2 + shared
+    x = slopes.get(name, 1) * sum(z.values()) + w / 2 + shared + 4 * in_levels
     true = 0 * t if change is None else 1 + change * 0.35 * np.sin(1.5 * np.pi * t)
     errors = shared * (0.8 * np.cos(np.pi * t) if name == "bias-moves" else 0.7) + 0.7 * own
-    data = pd.DataFrame(
-        {"y": (t + w) / 2 + true * x + errors, "x": x, "w": w, "true": true, **z}
-    )
-    return data, f"y ~ tv(1, w, [x ~ {' + '.join(z)}])"
+    y = (t * (name != "levels") + w) / 2 + true * x + errors
+    data, bracket = pd.DataFrame({"y": y, "x": x, "w": w, "true": true, **z}), " + ".join(z)
+    return data, f"y ~ {'w + tv(' if in_levels else 'tv(1, w, '}[x ~ {bracket}])"
 
 
 def projection(rng, change, nobs=400):

@@ -77,9 +77,10 @@ def test_paths_solve_their_estimating_equations():
     prior, (part,) = res._analysis.choice.prior, res._analysis.fit.facts["parts"]
     cosines = np.cos(np.pi * np.outer((0.15 + T) / 1.3, np.arange(prior.sizes[0] + 1)))
     cosines /= np.sqrt(np.mean(DATA["x"] ** 2))
+    fitted = part + smf.ols("rest ~ w", DATA.assign(rest=DATA["x"] - part)).fit().predict()
     d, w = (
         np.column_stack([own[:, None] * cosines, np.ones(400), DATA["w"]])
-        for own in (DATA["x"].to_numpy(), part - part.mean())
+        for own in (DATA["x"].to_numpy(), fitted)
     )
     b = np.linalg.solve(w.T @ d + np.diag(np.append(prior.penalty, [0, 0])), w.T @ DATA["y"])
     assert_allclose(res.paths["x"], cosines @ b[:-2])
@@ -282,11 +283,26 @@ def test_a_regressors_origin_does_not_change_its_standard_error(number):
     assert_allclose(far.bse["x"], near.bse["x"], 1e-5)
 
 
+def persistent(seed, level, share, is_shock=False):
+    """Give an x with a level and a share of a persistent w, and small errors."""
+    z, w, shared, own = np.random.default_rng(seed).normal(size=(4, len(T)))
+    z, w = z if is_shock else lfilter([0.44], [1, -0.9], z), lfilter([0.44], [1, -0.9], w)
+    x, errors = level + z + share * w + 0.3 * shared, (shared + own) / 5
+    return pd.DataFrame({"x": x, "z": z, "w": w, "y": 1 + w + x + errors})
+
+
 @pytest.mark.filterwarnings("ignore:The instruments of x are weak")
-@pytest.mark.parametrize(
-    ("terms", "level", "doubted"),
-    [("tv([x ~ z1])", 9, True), ("tv([x ~ z1])", 0, False), ("tv(1, [x ~ z1])", 9, False)],
-)
-def test_a_level_beside_a_fixed_intercept_is_doubted(terms, level, doubted):
-    notes = fit(terms, DATA.assign(x=DATA["x"] + level)).summary().notes
-    assert any("can fail to follow x," in note for note in notes) == doubted
+@pytest.mark.parametrize(("level", "share"), [(4, 0), (0, 3)])
+@pytest.mark.parametrize("number", range(3))
+def test_a_path_is_followed_beside_constants_that_explain_its_regressor(level, share, number):
+    data, swing = persistent(number, level, share), 0.35 * np.sin(3 * np.pi * T)
+    res = fit("w + tv([x ~ z])", data.assign(y=data["y"] + swing * data["x"]))
+    assert np.sqrt(np.mean((res.paths["x"] - 1 - swing) ** 2)) < 0.06
+
+
+@pytest.mark.filterwarnings("ignore:The instruments of x are weak")
+def test_a_shock_does_not_find_the_drift_of_a_control():
+    frames = (persistent(number, 0, 2, is_shock=True) for number in range(20))
+    drift = np.sin(2 * np.pi * T) / 4
+    fits = (fit("w + tv([x ~ z])", own.assign(y=own["y"] + drift * own["w"])) for own in frames)
+    assert sum(res.test_constancy("x", draws=99).pvalue <= 0.05 for res in fits) <= 4

@@ -48,6 +48,13 @@ class Unfiltered(WithInstruments):
         """False."""
         return False
 
+    def stand_ins(self, x: Array) -> Array:
+        """Let a projection rest on its instruments alone.
+
+        Its controls only isolate the shock, and nobody believes their coefficients constant.
+        """
+        return self.probes(x) if self.overlap else super().stand_ins(x)
+
     def known_noise(self, x: Array, correlated: bool) -> KnownNoise:
         """Give how much overlap adds to the variance of each column's scores."""
         if not self.overlap:

@@ -139,15 +139,8 @@ class TVIVResults(TVOLSResults):
     def _notes(self) -> list[str]:
         statistic, spare = self._analysis.fit.facts["J"]
         disagree = "The instruments disagree: one shares the errors, or a term is missing."
-        sample = self._sample
-        far = sample.named(self._analysis.cautions["origin"] & instrumented(sample))
-        missed = (
-            f"Beside a fixed intercept, the instruments can fail to follow {listing(far)}, "
-            "whatever their F. Its band may miss: write tv(1, ...)."
-        )
         return [
             *weakness([self._labelled]),
-            *[missed] * bool(far),
             *[disagree] * bool(spare and chdtrc(spare, statistic) <= 0.05),
         ]
 

@@ -13,7 +13,7 @@ from tvcoef.smoothing.observations import Observations, centred
 from tvcoef.smoothing.partial import Weighting
 from tvcoef.smoothing.penalized.cosines import Cosines
 from tvcoef.smoothing.penalized.regression import Penalized, PenalizedRegression, Prior
-from tvcoef.smoothing.rank import whitener
+from tvcoef.smoothing.rank import beside, whitener
 
 
 @dataclass(frozen=True)
@@ -41,21 +41,34 @@ class Instruments:
         sizes = np.abs(x @ self._coordinates) @ np.linalg.norm(self.x[self.endogenous], axis=1)
         return sizes > 1e-7 * np.linalg.norm(x, axis=1)
 
-    def of(self, x: Array) -> Array:
-        """Put the parts in the place of the endogenous columns.
+    def fitted(self, x: Array) -> Array:
+        """Take out what neither the instruments nor the other columns explain."""
+        return self._less(x, self._unexplained)
 
-        A stand-in has no level, and no share of the other regressors: times cosines, those
-        would tell of a path only by assuming that their own coefficients are constant.
+    @cached_property
+    def _unexplained(self) -> Array:
+        return beside(self.x[self.endogenous] - self.parts, self.x[~self.endogenous])
+
+    def isolated(self, x: Array) -> Array:
+        """Keep only what the instruments explain.
+
+        That has no level, and no share of the other regressors. Times cosines, those tell of
+        a path only if their own coefficients are as declared.
         """
+        return self.centred(self._less(x, self.x[self.endogenous] - self.parts), x)
+
+    def _less(self, x: Array, values: Array) -> Array:
+        """Take some `values` off the endogenous columns, wherever `x` holds them."""
         own, involved = x.copy(), self.involved(x)
-        own[involved] -= (
-            x[involved] @ self._coordinates @ (self.x[self.endogenous] - self.parts)
-        )
+        own[involved] -= x[involved] @ self._coordinates @ values
+        return own
+
+    def centred(self, values: Array, x: Array) -> Array:
+        """Take the level out of the `values` of those of `x` that hold an endogenous column."""
         if self.intercept is None:
-            return own
-        return centred(np.vstack([self.x[self.intercept], own]), 0, np.append(False, involved))[
-            1:
-        ]
+            return values
+        both = np.vstack([self.x[self.intercept], values])
+        return centred(both, 0, np.append(False, self.involved(x)))[1:]
 
 
 @dataclass(frozen=True)
@@ -65,17 +78,20 @@ class WithInstruments(Observations):
     instruments: Instruments = field(kw_only=True)
 
     def stand_ins(self, x: Array) -> Array:
-        """Give the instruments of some combinations of the columns."""
-        return self.instruments.of(x)
+        """Give the first stage's fitted values of some combinations of the columns."""
+        return self.instruments.fitted(x)
+
+    def probes(self, x: Array) -> Array:
+        """Give what the instruments alone explain, which other terms' drift misleads less."""
+        return self.instruments.isolated(x)
 
     def surrogate(self, paths: Array) -> "WithInstruments":
         """Give the regression on the stand-ins that has the true paths, if these are near."""
-        own, is_free = (
-            self.stand_ins(self.x),
-            self.intercept is not None and self.varying[self.intercept],
-        )
-        x = self.centred(self.instruments.involved(self.x) & is_free).x
-        return replace(self, x=own, y=self.y - ((x - own) * paths).sum(axis=0))
+        own = self.stand_ins(self.x)
+        left: Array = self.x - own
+        if self.intercept is not None and self.varying[self.intercept]:
+            left = self.instruments.centred(left, self.x)
+        return replace(self, x=own, y=self.y - (left * paths).sum(axis=0))
 
 
 def cross(first: Cosines, second: Cosines) -> Array:
