@@ -283,10 +283,10 @@ def test_a_regressors_origin_does_not_change_its_standard_error(number):
     assert_allclose(far.bse["x"], near.bse["x"], 1e-5)
 
 
-def persistent(seed, level, share, is_shock=False):
+def persistent(seed, level, share):
     """Give an x with a level and a share of a persistent w, and small errors."""
     z, w, shared, own = np.random.default_rng(seed).normal(size=(4, len(T)))
-    z, w = z if is_shock else lfilter([0.44], [1, -0.9], z), lfilter([0.44], [1, -0.9], w)
+    z, w = lfilter([0.44], [1, -0.9], [z, w])
     x, errors = level + z + share * w + 0.3 * shared, (shared + own) / 5
     return pd.DataFrame({"x": x, "z": z, "w": w, "y": 1 + w + x + errors})
 
@@ -301,8 +301,22 @@ def test_a_path_is_followed_beside_constants_that_explain_its_regressor(level, s
 
 
 @pytest.mark.filterwarnings("ignore:The instruments of x are weak")
-def test_a_shock_does_not_find_the_drift_of_a_control():
-    frames = (persistent(number, 0, 2, is_shock=True) for number in range(20))
-    drift = np.sin(2 * np.pi * T) / 4
-    fits = (fit("w + tv([x ~ z])", own.assign(y=own["y"] + drift * own["w"])) for own in frames)
-    assert sum(res.test_constancy("x", draws=99).pvalue <= 0.05 for res in fits) <= 4
+@pytest.mark.parametrize("number", range(3))
+def test_a_change_that_the_controls_reveal_is_seen_by_the_test_too(number):
+    z, w, shared, own = np.random.default_rng(number).normal(size=(4, len(T)))
+    z = lfilter([0.14], [1, -0.99], z)
+    x = 4 + z + w + shared / 10
+    y = w + (1 + np.sin(2 * np.pi * T) / 2) * x + (shared + own) / 100
+    res = fit("w + tv(1, [x ~ z])", pd.DataFrame({"y": y, "x": x, "z": z, "w": w}))
+    band = res.bands()["x"]
+    assert band["lower"].max() > band["upper"].min() and res.test_constancy("x").pvalue < 0.01
+
+
+@pytest.mark.filterwarnings("ignore:The instruments of x are weak")
+def test_a_rough_baseline_is_named_as_the_cause_of_weakness():
+    z, shared, own = np.random.default_rng(0).normal(size=(3, len(T)))
+    z = np.sin(10 * np.pi * T) + z / 100
+    data = pd.DataFrame({"z": z, "x": z + shared / 2, "y": z + shared + own})
+    cases = [("tv(1) + [x ~ z]", data, 60), ("tv(1) + [x ~ z1]", market(0), 60)]
+    rough, useless = (" ".join(fit(f, d, df=df)._notes()) for f, d, df in cases)
+    assert "other paths take up" in rough and "weak" in useless and "take up" not in useless

@@ -177,7 +177,7 @@ class ScoreTests(Tests):
             free = comparisons.released(involved(rows))
         # A season needs as many cosines as the free fit has found it to have.
         found = round(1.5 / free.regression.bandwidth) if len(rows) == 1 else 0
-        data = replace(data, x=data.probes(data.x) * null.reweighting)
+        data = replace(data, x=data.stand_ins(data.x) * null.reweighting)
         columns = self._columns(null, data.x)
         dummies = null.matrix[null.tested] @ data.structure.dummies != 0
         if value is not None and isinstance(data, WithInstruments):

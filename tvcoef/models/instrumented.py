@@ -165,6 +165,7 @@ def _analysis(
         facts.update(
             F=whole[:, 0],
             strength=strength,
+            absorbed=bool(((whole < WEAK) & (first.strength(None) >= WEAK)).any()),
             doubted=("weak instruments", weak),
             constants=constant,
         )

@@ -53,7 +53,7 @@ class Unfiltered(WithInstruments):
 
         Its controls only isolate the shock, and nobody believes their coefficients constant.
         """
-        return self.probes(x) if self.overlap else super().stand_ins(x)
+        return self.instruments.isolated(x) if self.overlap else super().stand_ins(x)
 
     def known_noise(self, x: Array, correlated: bool) -> KnownNoise:
         """Give how much overlap adds to the variance of each column's scores."""

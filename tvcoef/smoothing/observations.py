@@ -77,10 +77,6 @@ class Observations:
         """Give what stands in for combinations of the columns that share the errors."""
         return x
 
-    def probes(self, x: Array) -> Array:
-        """Give what a test of such combinations sums the residuals against."""
-        return x
-
     def linked(self) -> "Observations":
         """Say that `y` is not on the scale of the series that the lags are lags of."""
         return replace(self, declare=lambda: replace(self.structure, is_linear=False))

@@ -163,5 +163,7 @@ def weakness(fits: list[Labelled], of: str = "") -> Iterator[str]:
             f"The instruments of {listing(sample.named(columns))} are weak (F under "
             f"{WEAK}) {when}{of}. "
             + "There a path leans on its other dates. " * bool((columns & sample.varying).any())
+            + "The other paths take up much of what the instruments explain; see their edf. "
+            * any(fit.analysis.fit.facts.get("absorbed", False) for fit in fits)
             + "Intervals and bands may miss, but test_significance() holds."
         )

@@ -81,10 +81,6 @@ class WithInstruments(Observations):
         """Give the first stage's fitted values of some combinations of the columns."""
         return self.instruments.fitted(x)
 
-    def probes(self, x: Array) -> Array:
-        """Give what the instruments alone explain, which other terms' drift misleads less."""
-        return self.instruments.isolated(x)
-
     def surrogate(self, paths: Array) -> "WithInstruments":
         """Give the regression on the stand-ins that has the true paths, if these are near."""
         own = self.stand_ins(self.x)
