@@ -77,11 +77,6 @@ class Source:
     start: int = 0
     missing: str = "drop"
 
-    _closing_gaps = (
-        "If the gaps are not real, pass dates as time=; or, to take the rows as equal steps, "
-        "time=range(len(data))."
-    )
-
     @classmethod
     def of(
         cls,
@@ -129,6 +124,12 @@ class Source:
     def check(self, lost: Mask) -> None:
         """Warn of times that are probably not what was meant, or of rows `lost` to gaps."""
         check_times(self.timeline, lost, self.rows().times, self._closing_gaps, self._lagging)
+
+    @property
+    def _closing_gaps(self) -> str:
+        steps = "take the rows as equal steps with time=range(len(data))"
+        dates = "pass dates as time=, or " * (not self.timeline.is_dated)
+        return f"If the gaps are not real, {dates}{steps}."
 
     def _lagging(self, has_gaps: bool) -> str:
         """Say how to keep the rows that lags lose, on a timeline with gaps or without."""

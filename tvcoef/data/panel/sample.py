@@ -39,7 +39,9 @@ class PanelSource(Source):
     entity_source: TimeSource = field(kw_only=True)
     effects: tuple[str, ...] = field(kw_only=True)
 
-    _closing_gaps = "If the gaps are not real, pass the times' rank(method='dense') as time=."
+    @property
+    def _closing_gaps(self) -> str:
+        return "If the gaps are not real, pass the times' rank(method='dense') as time=."
 
     def _lagging(self, has_gaps: bool) -> str:
         """Allow for gaps of single entities, which the timeline does not have."""
