@@ -38,9 +38,23 @@ def counted(rng):
     return {"covers": abs(jump.size - 0.3) < 1.96 * jump.std_err}
 
 
-def counted_table(reps, jobs):
-    (found,) = run([Cell(counted, ())], reps, jobs)
-    return ["Design", "Given: size"], [["Poisson", percent(found.covers)]]
+def placebo(rng, name):
+    """Fit a jump where there is none, at any date in the middle half."""
+    x, errors, t = designs.ar(0.5, rng, 400), designs.ar(0.3, rng, 400), np.arange(400) / 400
+    y = {
+        "rough": (0.7 * designs.ar(0.9, rng, 400) + 2 * t) * x + errors,
+        "season": 2 * np.sin(20 * np.pi * t) + 2 * t + x + errors,
+        "gls": x + designs.ar(0.97, rng, 400),
+    }[name]
+    model = tvcoef.tvols("y ~ tv(1, x)", {"y": y, "x": x})
+    res = model.fit(**PENALIZED, breaks=[rng.integers(100, 300)], gls=name == "gls")
+    return {"covers": res.breaks["pvalue"][int(name == "rough")] > 0.05}
+
+
+def sizes_table(reps, jobs):
+    cells = {"Poisson": Cell(counted, ())}
+    cells |= {f"`{name}`": Cell(placebo, (name,)) for name in ("rough", "season", "gls")}
+    return [*cells], [[percent(r.covers) for r in run([*cells.values()], reps, jobs)]]
 
 
 def stepped(rng, name):
@@ -138,7 +152,7 @@ TABLES = {
         ["`df=1`", "HAC"],
         lambda r: [percent(r.ours), percent(r.HAC)],
     ),
-    "counted": counted_table,
+    "sizes": sizes_table,
 }
 
 if __name__ == "__main__":

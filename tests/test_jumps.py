@@ -243,3 +243,36 @@ def test_the_summary_tells_of_a_path_that_is_extrapolated():
 
     assert "after is zero. Its path there is extrapolated" in said()
     assert "extrapolated" not in said(df={"after": 1})
+
+
+def test_the_drift_of_a_rough_path_is_no_jump():
+    def pvalue(seed):
+        x, noise, rough = np.random.default_rng(seed).normal(size=(3, 800))
+        slope = np.convolve(rough, np.hanning(21), "same") / 6 + np.linspace(1, -1, 800)
+        data = {"y": slope * x + noise, "x": x}
+        return fit("y ~ tv(x)", data, breaks=[400]).breaks["pvalue"].item()
+
+    assert sum(pvalue(seed) <= 0.05 for seed in range(20)) <= 3
+
+
+@pytest.mark.parametrize(("lost", "is_told"), [((1893, 1898), True), ((1930, 1935), False)])
+def test_a_gap_in_which_a_break_may_lie_is_named(lost, is_told):
+    model = tvcoef.tvols("volume ~ tv(1)", NILE[~NILE["year"].between(*lost)], time="year")
+    for res in (
+        model.find_breaks(),
+        model.fit(**PENALIZED, breaks=[1895 if is_told else 1899]),
+    ):
+        notes = [note for note in res.summary().notes if "no rows between" in note]
+        assert len(notes) == is_told
+
+
+def test_swings_that_blur_a_jump_point_to_whitening():
+    noise = np.random.default_rng(0).normal(size=400).cumsum()
+    plain, white = (
+        fit("y ~ tv(1)", {"y": noise + 6 * (np.arange(400) >= 300)}, [300], gls=gls)
+        for gls in (False, True)
+    )
+    assert "gls=True measures" in " ".join(plain.summary().notes)
+    assert "gls=True measures" not in " ".join(white.summary().notes)
+    (jump,) = white.breaks.itertuples()
+    assert abs(jump.size - 6) < 2 * jump.std_err < plain.breaks["std_err"].item()

@@ -22,6 +22,7 @@ from tvcoef.reporting.breaks import BreaksReport, plot_steps, summarise_breaks
 from tvcoef.reporting.plots import Canvas, TimeAxis
 from tvcoef.reporting.tables import Summary
 from tvcoef.results.display import Summarised
+from tvcoef.results.paths.jumps import gap_notes
 from tvcoef.selection.jumps import steps_against_drift
 from tvcoef.selection.penalized import PenalizedChoice
 from tvcoef.smoothing.rank import collinear, triangle
@@ -175,7 +176,9 @@ class Breaks(Summarised):
 
     def _notes(self) -> Iterator[str]:
         steps, count = self._steps, len(self.dates)
-        more = steps.by_bic(count)
+        more, span = steps.by_bic(count), self._sample.span
+        starts = pd.concat([self.dates["date"], self.dates["lower"]])
+        yield from gap_notes(span, span.times.get_indexer(starts))
         if steps.spacing > 1:
             yield (
                 f"The series is long, so dates were sought every {steps.spacing} rows and then "

@@ -199,6 +199,9 @@ class SmoothnessSearch:
         if self.jumps:
             # A jump soaks up a drift, and with it the evidence that the path is rough.
             prior.deviation[likelihood.moving] *= likelihood.mean_taus(point)[likelihood.owner]
+            wandering = _wandering(point.at.log_knee[likelihood.owner], likelihood.order)
+            prior.penalty[likelihood.moving] /= wandering
+            prior.deviation[likelihood.moving] *= np.sqrt(wandering)
         return replace(start, parameters=point.at), prior
 
     def _noise(self, rho: float, fitted: ErrorWeighting) -> Array:
@@ -212,6 +215,15 @@ class SmoothnessSearch:
         loadings = self.weighting.colour_transposed(loadings)
         loadings = recursion([1], [rho], loadings[:, ::-1])
         return np.einsum("jt,jt->j", loadings, loadings) / information
+
+
+def _wandering(log_knee: Array, order: Indices) -> Array:
+    """Give the factors on cosines' variances that make a path a random walk below its knee.
+
+    A rough path is otherwise believed to return to one mean on either side of a jump, which
+    is then measured by the difference of those means, and takes up any drift.
+    """
+    return np.maximum((np.exp(2 * log_knee) + order**2) / (np.exp(2 * _KNEE) + order**2), 1)
 
 
 def belief_of(count: int, pooled: Mask) -> Belief:

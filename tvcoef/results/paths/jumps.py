@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from tvcoef._options import listing
+from tvcoef._typing import Indices
+from tvcoef.data.time.span import Span
 from tvcoef.data.time.timeline import written
 from tvcoef.reporting.escaping import fixed, number
 from tvcoef.reporting.tables import Table
@@ -14,7 +17,7 @@ def breaks(fit: Labelled) -> pd.DataFrame:
     """Give a row for each jump and column."""
     jumps, sample = fit.analysis.choice.jumps, fit.sample
     size, error = fit.analysis.jump_sizes
-    lower, upper = (jumps.rows, jumps.rows) if jumps.intervals is None else jumps.intervals.T
+    lower, upper = jumps.ends
     rows = {"date": jumps.rows, "lower": lower, "upper": upper}
     table = {name: sample.span.times[own] for name, own in rows.items()}
     table["column"] = np.array(sample.named(sample.varying), dtype=object)[jumps.columns]
@@ -27,6 +30,17 @@ def named_breaks(fit: Labelled) -> pd.DataFrame:
     found = breaks(fit)
     named = zip(found["column"], written(pd.Index(found["date"])), strict=True)
     return found.set_axis([f"{column}, jump at {date}" for column, date in named])
+
+
+def gap_notes(span: Span, starts: Indices) -> list[str]:
+    """Tell of the gaps that come just before the rows at which regimes may start."""
+    rows = np.intersect1d(starts, np.flatnonzero(span.gaps(0)) + 1)
+    gaps = listing(" and ".join(written(span.times[[row - 1, row]])) for row in rows)
+    note = (
+        f"There are no rows between {gaps}, where a break may lie. Dates and their intervals "
+        "name rows only, and the old regime is taken to last through the gap."
+    )
+    return [note] * bool(len(rows))
 
 
 def breaks_table(fit: Labelled, names: list[str]) -> list[Table]:

@@ -32,6 +32,11 @@ class Jumps:
         """Count the steps."""
         return len(self.rows)
 
+    @property
+    def ends(self) -> Indices:
+        """The earliest row of each jump, and under it the latest."""
+        return np.array([self.rows] * 2) if self.intervals is None else self.intervals.T
+
     def passed(self, times: Array, at: Array | None = None) -> Array:
         """Give (jumps, targets) ones where a jump has happened."""
         return 1.0 * ((times if at is None else at) > times[self.rows, None] - 1e-12)
