@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.signal import lfilter
 from scipy.special import logsumexp
 
 import tvcoef
@@ -31,20 +32,31 @@ def test_the_factor_is_that_of_the_likelihoods(size):
 
 
 def found(seed, jump):
-    """Give the dates that are found where the errors flare up three times, once at an end."""
+    """Give the dates that are found where the errors flare up three times."""
     x, errors = np.random.default_rng(seed).normal(size=(2, 300))
-    for start in (0, 100, 200):
-        errors[start : start + 12] *= 4
+    for start in (50, 100, 220):
+        errors[start : start + 10] *= 6
     y = (1 + jump * (np.arange(300) >= 160)) * x + errors
     model = tvcoef.tvols("y ~ tv(1, x)", {"y": y, "x": x})
     return model.fit(smoother="penalized", breaks="auto").breaks["date"]
 
 
 def test_a_burst_is_seldom_a_regime():
-    # With normal innovations alone, about a quarter of these series have a jump.
-    assert sum(len(found(seed, 0)) > 0 for seed in range(60)) <= 8
+    assert sum(len(found(seed, 0)) > 0 for seed in range(40)) <= 3
 
 
 def test_a_jump_is_found_among_bursts():
     dates = [found(seed, 3) for seed in range(10)]
     assert sum(own.between(155, 165).any() for own in dates) >= 9
+
+
+def test_a_strike_among_holiday_dips_is_no_pair_of_shocks():
+    def dates(seed):
+        y = 22 + lfilter([1.3], [1, -0.7], np.random.default_rng(seed).normal(size=280))
+        y[25::52] -= 9
+        y[110:130] *= np.r_[0.3, np.zeros(7), np.linspace(0.5, 1, 12)]
+        return (
+            tvcoef.tvols("y ~ tv(1)", {"y": y}).fit(smoother="penalized", breaks="auto").breaks
+        )
+
+    assert sum(dates(seed)["date"].between(110, 111).any() for seed in range(20)) >= 18

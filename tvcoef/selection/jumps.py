@@ -210,9 +210,14 @@ class Account:
 
     @cached_property
     def evidence(self) -> float:
-        """The log posterior, up to a constant, if the innovations may come in bursts."""
+        """The log posterior, up to a constant, if the innovations may come in bursts.
+
+        A huge shock that lasts is what a jump looks like, and no rival to one. So bursts count
+        by the share of the errors' variance that is new in each row of the smooth fit.
+        """
         prior = -len(self.steps) * np.log(len(self.rivals.sets))
-        return self.given_columns + prior + log_burst_factor(self._posterior[3])
+        fresh = 1 - max(self.rivals.choice.smoothness.parameters.rho, 0) ** 2
+        return self.given_columns + prior + fresh * log_burst_factor(self._posterior[3])
 
     def extended(self) -> "Account | None":
         """Add the likeliest step, if there is room for one."""
