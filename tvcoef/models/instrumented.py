@@ -160,12 +160,12 @@ def _analysis(
         )
         strength[~sample.varying[own]] = whole[~sample.varying[own]]
         weak = np.zeros(data.x.shape, dtype=bool)
-        weak[own] = strength < WEAK
+        weak[own], is_weak = strength < WEAK, whole < WEAK
         constant = InstrumentEstimator().constant(sample, slice(None))[0]
         facts.update(
             F=whole[:, 0],
             strength=strength,
-            absorbed=bool(((whole < WEAK) & (first.strength(None) >= WEAK)).any()),
+            absorbed=bool(is_weak.any() and (first.strength(None)[is_weak] >= WEAK).any()),
             doubted=("weak instruments", weak),
             constants=constant,
         )

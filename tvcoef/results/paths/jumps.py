@@ -34,6 +34,8 @@ def named_breaks(fit: Labelled) -> pd.DataFrame:
 
 def gap_notes(span: Span, starts: Indices) -> list[str]:
     """Tell of the gaps that come just before the rows at which regimes may start."""
+    if not len(starts):
+        return []
     rows = np.intersect1d(starts, np.flatnonzero(span.gaps(0)) + 1)
     gaps = listing(" and ".join(written(span.times[[row - 1, row]])) for row in rows)
     note = (

@@ -109,6 +109,6 @@ def plot_diagnostics(
 def time_axis(fit: Labelled) -> TimeAxis:
     """Give the sample's times, with a break at each gap wider than half a window."""
     span, jumps = fit.sample.span, fit.analysis.choice.jumps
-    ends = np.column_stack([jumps.rows] * 2) if jumps.intervals is None else jumps.intervals
+    ends = jumps.ends.T
     marks = np.unique(np.column_stack([jumps.rows, ends]), axis=0).tolist()
     return TimeAxis(span.times, np.flatnonzero(span.gaps(fit.analysis.bandwidth / 2)), marks)
