@@ -84,6 +84,7 @@ def searched(rng, name):
     smooth, res = (model.fit(**PENALIZED, breaks=own) for own in (None, "auto"))
     found = res.breaks.drop_duplicates("date")
     outcome = {"found": len(found) > 0, "right": len(found) == len(rows)}
+    outcome["close"] = any("search was close" in own for own in res.summary(draws=19).notes)
     for label, fit in (("smooth", smooth), ("auto", res)):
         outcome[label] = np.mean((fit.paths["x1"] - truth) ** 2)
     if rows:
@@ -133,9 +134,18 @@ TABLES = {
     "jumps": table(
         searched,
         designs.JUMPS,
-        ["Finds any", "Right count", "Dates", "Error", "Band", "Given: band", "Given: size"],
+        [
+            "Finds any",
+            "Close call",
+            "Right count",
+            "Dates",
+            "Error",
+            "Band",
+            "Given: band",
+            "Given: size",
+        ],
         lambda r: [
-            *map(percent, (r.found, r.right, r.dates.dropna())),
+            *map(percent, (r.found, r.close, r.right, r.dates.dropna())),
             ratio(r),
             *map(percent, (r.band, r.given, r["size"])),
         ],
@@ -143,8 +153,8 @@ TABLES = {
     "no-jumps": table(
         searched,
         designs.NO_JUMPS,
-        ["Finds a jump", "Error"],
-        lambda r: [percent(r.found), ratio(r)],
+        ["Finds a jump", "Close call", "Error"],
+        lambda r: [percent(r.found), percent(r.close), ratio(r)],
     ),
     "stepped": table(
         stepped,

@@ -1,6 +1,7 @@
 """Paths that jump, at given dates and at those that are found."""
 
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from linearmodels import IV2SLS
 from numpy.testing import assert_allclose
+from scipy.optimize import bisect
 
 import tvcoef
 from tests.test_breaks import NILE, stepping
@@ -255,24 +257,30 @@ def test_the_drift_of_a_rough_path_is_no_jump():
     assert sum(pvalue(seed) <= 0.05 for seed in range(20)) <= 3
 
 
-@pytest.mark.parametrize(("lost", "is_told"), [((1893, 1898), True), ((1930, 1935), False)])
-def test_a_gap_in_which_a_break_may_lie_is_named(lost, is_told):
-    model = tvcoef.tvols("volume ~ tv(1)", NILE[~NILE["year"].between(*lost)], time="year")
-    for res in (
-        model.find_breaks(),
-        model.fit(**PENALIZED, breaks=[1895 if is_told else 1899]),
-    ):
-        notes = [note for note in res.summary().notes if "no rows between" in note]
-        assert len(notes) == is_told
-
-
 def test_swings_that_blur_a_jump_point_to_whitening():
     noise = np.random.default_rng(0).normal(size=400).cumsum()
     plain, white = (
         fit("y ~ tv(1)", {"y": noise + 6 * (np.arange(400) >= 300)}, [300], gls=gls)
         for gls in (False, True)
     )
-    assert "gls=True measures" in " ".join(plain.summary().notes)
-    assert "gls=True measures" not in " ".join(white.summary().notes)
     (jump,) = white.breaks.itertuples()
     assert abs(jump.size - 6) < 2 * jump.std_err < plain.breaks["std_err"].item()
+    assert f"jump at 300: {jump.size:.4f} ({jump.std_err:.4f})" in " ".join(
+        plain.summary().notes
+    )
+    for res in (white, fit()):
+        assert "gls=True measures" not in " ".join(res.summary().notes)
+
+
+def test_a_jump_that_the_search_only_just_turns_down_is_named():
+    def searched(size):
+        noise = np.random.default_rng(0).normal(size=200)
+        return fit("y ~ tv(1)", {"y": noise + size * (np.arange(200) >= 120)}, "auto")
+
+    size = bisect(lambda size: len(searched(size).breaks) - 0.5, 0, 2, xtol=0.005)
+    (date,), file = searched(size + 0.01).breaks["date"], io.BytesIO()
+    searched(size - 0.01).save(file)
+    file.seek(0)
+    said = " ".join(tvcoef.load(file).summary(draws=19).notes)
+    assert re.search(rf"about \d+ to 1 against jumps at {date}", said)
+    assert "close" not in " ".join(searched(0).summary(draws=19).notes)

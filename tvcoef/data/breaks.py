@@ -1,6 +1,7 @@
 """Reading the dates at which a user says that paths jump."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -10,18 +11,19 @@ import pandas as pd
 from tvcoef._options import counted, listing, one_of
 from tvcoef.data.naming import columns_of
 from tvcoef.data.sample import Sample
+from tvcoef.data.time.span import Span
 from tvcoef.data.time.timeline import written
 from tvcoef.exceptions import IdentificationError, TimeError, TVCoefError
 from tvcoef.smoothing.penalized.jumps import Jumps
 from tvcoef.smoothing.rank import collinear, triangle
 
 _FREE_IT = "Put the term in tv(); for steps with no drift between them, also give it df=1."
-#: The times of the first rows of new regimes, by column.
+#: The times at which new regimes start, by column.
 Dates = dict[str, pd.Index]
 
 
 def read_breaks(sample: Sample, given: Any) -> Dates | str | None:
-    """Read the `breaks` option. A date without a row stands for the next that has one."""
+    """Read the `breaks` option. A date stands for its next row, unless it lies in a gap."""
     if given is None:
         return None
     if not sample.varying.any():
@@ -34,7 +36,7 @@ def read_breaks(sample: Sample, given: Any) -> Dates | str | None:
         given = dict(list(given.groupby("column")["date"])) if has_columns else given["date"]
     if not isinstance(given, Mapping):
         given = {tuple(sample.named(sample.varying)): given}
-    rows: dict[str, list[int]] = {}
+    starts: dict[str, list[Any]] = {}
     for term, dates in given.items():
         columns = columns_of(sample, term)
         if (constant := columns & ~sample.varying).any():
@@ -42,47 +44,50 @@ def read_breaks(sample: Sample, given: Any) -> Dates | str | None:
                 f"{listing(sample.named(constant))} is constant, so it cannot jump. {_FREE_IT}"
             )
         own = [
-            _row(sample, date)
+            _start(sample.span, date)
             for date in (
                 dates if np.iterable(dates) and not isinstance(dates, str) else [dates]
             )
         ]
-        rows |= {name: rows.get(name, []) + own for name in sample.named(columns)}
-    found = {name: sample.span.times[np.unique(own)] for name, own in rows.items() if own}
-    if fault := _fault(sample, _placed(sample, found)):
+        starts |= {name: starts.get(name, []) + own for name in sample.named(columns)}
+    found = {name: pd.Index(sorted(set(own))) for name, own in starts.items() if own}
+    if fault := _fault(sample, [place[:2] for place in _placed(sample, found)]):
         raise IdentificationError(fault)
     return found or None
 
 
-def _row(sample: Sample, date: Any) -> int:
-    span = sample.span
-    row = int(np.searchsorted(span.t, span.within([date], "breaks=")[0][0] - 1e-12))
-    if not row:
+def _start(span: Span, date: Any) -> Any:
+    t, read = span.within([date], "breaks=")
+    row = np.searchsorted(span.t, t - 1e-12)
+    if not row[0]:
         raise TimeError(
             f"A break at {date} leaves no rows before it, as the sample starts at "
             f"{span.ends[0]}. Give the first date of the new regime."
         )
-    return row
+    return (read if span.after_gap(row)[0] else span.times[row])[0]
 
 
 def known_jumps(sample: Sample, dates: Dates) -> Jumps:
     """Give the jumps that a sample can show. A backtest's has not seen the latest yet."""
-    places = _placed(sample, dates)
+    leads = {(row, j): lead for row, j, lead in _placed(sample, dates)}
+    places = sorted(leads)
     while _fault(sample, places):
         places = [place for place in places if place[0] < max(places)[0]]
-    return Jumps.at(places, np.eye(sample.varying.sum()))
+    jumps = Jumps.at(places, np.eye(sample.varying.sum()))
+    return replace(jumps, leads=np.array([leads[place] for place in places]))
 
 
-def _placed(sample: Sample, dates: Dates) -> list[tuple[int, int]]:
-    """Give the row and the varying column of each jump that has a row."""
-    return [
-        (row, j)
-        for j, name in enumerate(sample.named(sample.varying))
-        for row in (
-            sample.span.times.get_indexer(dates[name]).tolist() if name in dates else ()
+def _placed(sample: Sample, dates: Dates) -> list[tuple[int, int, float]]:
+    """Give the row, the varying column and the lead of each jump between two rows."""
+    span, placed = sample.span, []
+    for j, name in enumerate(sample.named(sample.varying)):
+        onsets = (
+            span.rescale(span.timeline.locate(dates[name])) if name in dates else np.empty(0)
         )
-        if row > 0
-    ]
+        for row, onset in zip(np.searchsorted(span.t, onsets - 1e-12), onsets, strict=True):
+            if 0 < row < sample.nobs:
+                placed.append((int(row), j, float(span.t[row] - onset)))
+    return placed
 
 
 def _fault(sample: Sample, places: list[tuple[int, int]]) -> str:
@@ -97,6 +102,11 @@ def _fault(sample: Sample, places: list[tuple[int, int]]) -> str:
             regimes.setdefault(regime, []).append(j)
     x = sample.x[sample.varying]
     for (start, stop), columns in regimes.items():
+        if start == stop:
+            return (
+                f"Two breaks of {listing(names[columns])} lie between the rows of "
+                f"{' and '.join(written(times[[start - 1, start]]))}. Drop one of them."
+            )
         when = " to ".join(written(times[[start, stop - 1]]))
         if stop - start <= len(columns):
             return (

@@ -16,7 +16,7 @@ from tvcoef.dependence.counting import Dispersion
 from tvcoef.dependence.error_model import ErrorModel
 from tvcoef.exceptions import DataError, TVCoefError
 from tvcoef.inference.bands import BandErrors, Bands, PathDraws
-from tvcoef.inference.cautions import find_cautions
+from tvcoef.inference.cautions import find_cautions, whitened_rival
 from tvcoef.inference.ceilings import Ceiling
 from tvcoef.inference.comparisons import Comparisons
 from tvcoef.inference.corroboration import Corroborated, Estimates
@@ -261,7 +261,11 @@ class Analysis:
     @lasting
     def cautions(self) -> dict[str, Any]:
         """What the summary warns of."""
-        return find_cautions(self.comparisons, self._weights)
+        cautions = find_cautions(self.comparisons, self._weights)
+        if whitened := whitened_rival(self.data, self.choice):
+            rival = Analysis.of(self.data, whitened, whitened.regression(self.data))
+            cautions["whitened jumps"] = rival.jump_sizes
+        return cautions
 
     def intervals(self, alpha: float) -> Array:
         """Give the (p, 2) confidence intervals for `params`."""

@@ -6,10 +6,12 @@ import numpy as np
 
 from tvcoef._typing import Array, Mask
 from tvcoef.inference.comparisons import Comparisons
+from tvcoef.selection.choice import Choice
 from tvcoef.selection.penalized import PenalizedChoice, Wishes
 from tvcoef.selection.tuning import tuned_fit
 from tvcoef.selection.working import Working
 from tvcoef.smoothing.kernel.regression import KernelRegression
+from tvcoef.smoothing.observations import Observations
 
 #: A column whose mean is this many deviations from zero has a path that stands in for a level.
 _FAR_FROM_ZERO = 0.5
@@ -19,6 +21,8 @@ _FEW_ROWS = 4
 _DECIDING, _FEW = 5, 0.02
 #: A term is idle if it is zero in the first or the last of so many parts of the rows.
 _END_PARTS = 5
+#: Errors with less autocorrelation are as good as independent.
+_PERSISTENT = 0.2
 #: The median square of a standard normal.
 _MEDIAN_SQUARE = 0.455
 
@@ -69,9 +73,9 @@ def _other_noise(comparisons: Comparisons) -> dict[str, Any]:
     """Fit under the other belief about the noise, where there is a choice that may matter."""
     data, choice = comparisons.data, comparisons.choice
     assert isinstance(choice, PenalizedChoice)
-    is_white = choice.correlated and choice.smoothness.parameters.rho < 0.2
+    is_white = choice.correlated and choice.smoothness.parameters.rho < _PERSISTENT
     if isinstance(data, Working) and data.problem.events:
-        is_white = data.problem.spells.sum() < 0.2
+        is_white = data.problem.spells.sum() < _PERSISTENT
     if (
         choice.memory
         or is_white
@@ -97,6 +101,17 @@ def _other_noise(comparisons: Comparisons) -> dict[str, Any]:
     return {
         "other noise": {"edf": regression.edf, "params": paths.mean(axis=1), "share": share}
     }
+
+
+def whitened_rival(data: Observations, choice: Choice) -> PenalizedChoice | None:
+    """Choose as `gls=True` would, where persistent errors may blur jumps of least squares."""
+    if not choice.jumps or isinstance(data, Working):
+        return None
+    assert isinstance(choice, PenalizedChoice)
+    if choice.gls or choice.memory or choice.smoothness.parameters.rho < _PERSISTENT:
+        return None
+    wishes = Wishes(choice.df, gls=True, noise=choice.noise, jumps=choice.jumps)
+    return PenalizedChoice.choose(data, wishes)
 
 
 def _thin(regression: KernelRegression) -> Mask:

@@ -22,7 +22,7 @@ from tvcoef.reporting.breaks import BreaksReport, plot_steps, summarise_breaks
 from tvcoef.reporting.plots import Canvas, TimeAxis
 from tvcoef.reporting.tables import Summary
 from tvcoef.results.display import Summarised
-from tvcoef.results.paths.jumps import gap_notes
+from tvcoef.results.paths.jumps import after_gaps, dates_table, gap_notes
 from tvcoef.selection.jumps import steps_against_drift
 from tvcoef.selection.penalized import PenalizedChoice
 from tvcoef.smoothing.rank import collinear, triangle
@@ -36,7 +36,7 @@ class Breaks(Summarised):
     ----------
     dates : DataFrame
         A row for each break. `date` is the first of the new regime, and `lower` and `upper`
-        are its 95% interval.
+        are its 95% interval, which takes in any gap before its first row.
     params, bse : DataFrame
         The estimates and their standard errors, with a row for each regime by its first
         date. The errors allow for dependence, and take the dates as known.
@@ -71,9 +71,8 @@ class Breaks(Summarised):
         if steps.dated(least) is None:
             raise IdentificationError(_why_not(sample, steps, least))
         count, times = steps.chosen if is_chosen else least, sample.span.times
-        starts, (lower, upper) = steps.edges(count)[:-1], steps.intervals(count).T
-        rows = {"date": starts[1:], "lower": lower, "upper": upper}
-        dates = pd.DataFrame({name: times[own] for name, own in rows.items()})
+        starts = steps.edges(count)[:-1]
+        dates = dates_table(sample.span, starts[1:], steps.intervals(count).T)
         params, bse = (
             pd.DataFrame(own, times[starts].rename("start"), sample.names)
             for own in (steps.fitted(count).fit.paths[:, starts].T, steps.errors(count))
@@ -176,9 +175,8 @@ class Breaks(Summarised):
 
     def _notes(self) -> Iterator[str]:
         steps, count = self._steps, len(self.dates)
-        more, span = steps.by_bic(count), self._sample.span
-        starts = pd.concat([self.dates["date"], self.dates["lower"]])
-        yield from gap_notes(span, span.times.get_indexer(starts))
+        more = steps.by_bic(count)
+        yield from gap_notes(self._sample.span, steps.edges(count)[1:-1])
         if steps.spacing > 1:
             yield (
                 f"The series is long, so dates were sought every {steps.spacing} rows and then "
@@ -241,12 +239,10 @@ class Breaks(Summarised):
         half = ndtri(0.975) * self.bse.reindex(times, method="ffill").to_numpy().T
         curves: Array = np.stack([smooth, steps, steps - half, steps + half], axis=1)
         shown = self._breaking if terms is None else columns_of(sample, terms)
-        marks = np.transpose(
-            [times.get_indexer(self.dates[own]) for own in self.dates]
-        ).tolist()
+        gaps = after_gaps(sample.span, times.get_indexer(self.dates["date"])) - 1
         is_mean = len(sample.names) == 1 and sample.intercept == 0
         return plot_steps(
-            TimeAxis(times, np.empty(0, dtype=np.intp), marks),
+            TimeAxis(times, gaps, self.dates),
             dict(zip(sample.named(shown), curves[shown], strict=True)),
             sample.y / sample.x[0] if is_mean else None,
             Canvas(ax, fig, figsize),

@@ -159,16 +159,18 @@ def _with_found_jumps(smooth: Analysis, wishes: Wishes) -> Analysis:
     """
     data = smooth.data
     assert isinstance(smooth.choice, PenalizedChoice)
-    jumps = find_jumps(data, smooth.choice)
+    (jumps, facts), kept = find_jumps(data, smooth.choice), smooth
     while jumps:
         choice = PenalizedChoice.choose(data, wishes._replace(jumps=jumps))
         analysis = Analysis.of(data, choice, choice.regression(data))
         sizes, errors = analysis.jump_sizes
         clear = jumps.rows[np.abs(sizes) > ndtri(0.975) * errors]
         if np.isin(jumps.rows, clear).all():
-            return analysis
-        jumps = jumps.at_rows(clear)
-    return smooth
+            kept = analysis
+            break
+        jumps, facts = jumps.at_rows(clear), {}
+    kept.fit = replace(kept.fit, facts=facts)
+    return kept
 
 
 def given_df(sample: Sample, df: Any) -> Array:

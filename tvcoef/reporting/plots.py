@@ -1,7 +1,6 @@
 """Plots. matplotlib is optional, and is imported on first use."""
 
 import textwrap
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,30 +71,28 @@ class Canvas(NamedTuple):
 class TimeAxis(NamedTuple):
     """The times of some curves, and the rows after which a gap breaks them.
 
-    Each of the `jumps` is a row, and the first and last of its interval.
+    Each row of `jumps` is a date, and the first and last of its interval.
     """
 
     times: pd.Index
     gaps: Indices
-    jumps: Sequence[Sequence[int]] = ()
+    jumps: pd.DataFrame | None = None
 
     @property
     def places(self) -> Any:
         """The times as matplotlib takes them."""
-        times = self.times
-        if isinstance(times, pd.PeriodIndex):
-            times = times.to_timestamp()
-        if isinstance(times, pd.TimedeltaIndex):
-            return times.total_seconds().to_numpy()
-        return np.asarray(
-            times.tz_localize(None) if isinstance(times, pd.DatetimeIndex) else times
-        )
+        return _places(self.times)
+
+    @property
+    def _marks(self) -> list[pd.Index]:
+        rows = [] if self.jumps is None else self.jumps.drop_duplicates().to_numpy(object)
+        return [pd.Index(list(own)) for own in rows]
 
     def curves(self, *values: Any) -> list[Any]:
         """Give the places and the heights of thinned curves, with NaN in each gap."""
         count, gaps = len(self.times), self.gaps
         thinned = np.arange(0, count, max(count // _POINTS, 1))
-        sides = [row - k for row, _, _ in self.jumps for k in (0, 1)]
+        sides = [self.times.searchsorted(own[0]) - k for own in self._marks for k in (0, 1)]
         rows = np.unique(np.concatenate([thinned, gaps, gaps + 1, [*sides, count - 1]]))
         breaks = np.searchsorted(rows, gaps + 1)
         heights = [np.insert(np.asarray(own)[rows], breaks, np.nan) for own in values]
@@ -125,7 +122,7 @@ class TimeAxis(NamedTuple):
         """Give the horizontal axis its name or its dates, and mark the jumps."""
         from matplotlib import dates
 
-        for place, lower, upper in (self.places[list(own)] for own in self.jumps):
+        for place, lower, upper in map(_places, self._marks):
             ax.axvline(place, color=_GREY, linestyle=":", linewidth=1)
             ax.axvspan(
                 lower,
@@ -146,6 +143,14 @@ class TimeAxis(NamedTuple):
             locator = dates.AutoDateLocator(minticks=3, maxticks=9)
             ax.xaxis.set_major_locator(locator)
             ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+
+
+def _places(times: pd.Index) -> Any:
+    if isinstance(times, pd.PeriodIndex):
+        times = times.to_timestamp()
+    if isinstance(times, pd.TimedeltaIndex):
+        return times.total_seconds().to_numpy()
+    return np.asarray(times.tz_localize(None) if isinstance(times, pd.DatetimeIndex) else times)
 
 
 class PathPanel(NamedTuple):

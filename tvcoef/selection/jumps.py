@@ -9,7 +9,7 @@ innovations may come in bursts, or a few turbulent rows would pass for a regime.
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import lgamma
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp, softmax
@@ -30,6 +30,8 @@ from tvcoef.smoothing.penalized.regression import standardiser
 #: The deviations of a jump's effect on the response, in those of the innovations.
 _SIZES = 2.0 ** np.arange(-2, 5)
 _MOST_JUMPS, _FEWEST_ROWS = 8, 5
+#: Odds of less than ten to one against further jumps are worth telling.
+_CLOSE = np.log(10)
 
 
 class Step(NamedTuple):
@@ -74,14 +76,17 @@ class Rivals:
         point = likelihood.maximise(start, precise=False)
         return Account(self, steps, point.at, likelihood.log_volume(point))
 
-    def likeliest(self) -> "Account":
-        """Add steps one at a time, going on past a loss: two may only pay together."""
-        best = last = self.tuned([], self.choice.smoothness.parameters)
-        while len(last.steps) < min(len(best.steps) + 2, _MOST_JUMPS):
+    def ranked(self) -> list["Account"]:
+        """Add steps one at a time, going on past a loss: two may only pay together.
+
+        The likeliest account comes first.
+        """
+        tried = [last := self.tuned([], self.choice.smoothness.parameters)]
+        while len(last.steps) < min(len(tried[0].steps) + 2, _MOST_JUMPS):
             if not (more := last.extended()):
                 break
-            best, last = max(best, more, key=lambda own: own.evidence), more
-        return best
+            tried, last = sorted([*tried, more], key=lambda own: -own.evidence), more
+        return tried
 
     def stiffened(self, at: Parameters) -> Parameters:
         """Flatten the paths and the errors, which stand in for any jump still to be found."""
@@ -168,6 +173,13 @@ class Account:
         """The scan for each step beside the others."""
         return [self._without(step).scan(step.columns) for step in self.steps]
 
+    @property
+    def dated(self) -> dict[Step, Indices]:
+        """The steps with their intervals. One that could lie in most of the sample is none."""
+        pairs = zip(self.steps, self.profiles, strict=True)
+        ends = {s: credible(own, s.row) for s, own in pairs if own.max() > -np.inf}
+        return {s: own for s, own in ends.items() if 2 * np.ptp(own) < len(self.rivals.scale)}
+
     def _without(self, step: Step) -> "Account":
         return replace(self, steps=[own for own in self.steps if own != step])
 
@@ -234,20 +246,22 @@ class Account:
         return max(longer, key=lambda own: own.evidence, default=None)
 
 
-def find_jumps(data: Observations, choice: PenalizedChoice) -> Jumps:
-    """Search on the local scale that a first search leaves.
+def find_jumps(data: Observations, choice: PenalizedChoice) -> tuple[Jumps, dict[str, Any]]:
+    """Search on the local scale that a first search leaves, and give the facts of a close call.
 
     Beside smooth paths alone, a large step raises that scale, and so would hide itself.
     """
-    first = Rivals(data, choice, first_scale(data)).likeliest()
+    first = Rivals(data, choice, first_scale(data)).ranked()[0]
     rivals = Rivals(data, choice, local_scale(data, first.residuals))
-    best = rivals.likeliest()
-    ends = {
-        s.row: credible(own, s.row) for s, own in zip(best.steps, best.profiles, strict=True)
-    }
-    # A jump that could lie in most of the sample is none.
-    jumps = rivals.jumps([s for s in best.steps if 2 * np.ptp(ends[s.row]) < len(data.y)])
-    return replace(jumps, intervals=np.array([ends[row] for row in jumps.rows.tolist()]))
+    best, *others = rivals.ranked()
+    jumps, ends = rivals.jumps(list(best.dated)), {s.row: own for s, own in best.dated.items()}
+    jumps = replace(jumps, intervals=np.array([ends[row] for row in jumps.rows.tolist()]))
+    close = [
+        {"rows": np.sort([step.row for step in other.dated]), "odds": float(np.exp(lag))}
+        for other in others
+        if (lag := best.evidence - other.evidence) < _CLOSE and len(other.dated) > len(ends)
+    ]
+    return jumps, {"runners-up": close}
 
 
 def credible(log_density: Array, row: int) -> Indices:

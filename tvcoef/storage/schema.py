@@ -92,7 +92,7 @@ RECORDS = {
     "autoregression": _record(Autoregression, "times shapes coefficients"),
     "weighting": _record(ErrorWeighting, "scale dynamics first echo"),
     "prior": _record(Prior, "sizes penalty deviation doubt jumps"),
-    "jumps": _record(Jumps, "rows columns loadings intervals"),
+    "jumps": _record(Jumps, "rows columns loadings intervals leads"),
     "smoothness": _record(Smoothness, "sizes parameters"),
     "parameters": _record(Parameters, "log_tau log_knee rho"),
     "penalized": _record(PenalizedChoice, _PENALIZED),

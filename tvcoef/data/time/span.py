@@ -77,6 +77,19 @@ class Span:
         steps = np.diff(self.t)
         return steps > np.maximum(3 * np.median(steps), least)
 
+    def after_gap(self, rows: Indices) -> Mask:
+        """Mark those of some rows before which one is missing, or irregular ones pause."""
+        is_long = np.diff(self.t) * self._extent[2] > 1.5 * self.step
+        return np.append(False, is_long if self.step else self.gaps(0))[rows]
+
+    def earliest(self, rows: Indices) -> pd.Index:
+        """Give the times of some rows, or for one after a gap the first time in that gap."""
+        times = self.times[rows]
+        for place in np.flatnonzero(self.after_gap(rows)).tolist():
+            first = self.timeline.following(self.rows[rows[place] - 1], 1, self.step)
+            times = times[:place].append([first, times[place + 1 :]])
+        return times
+
     def following(self, steps: int) -> pd.Index:
         """Give the times after the last row."""
         return self.timeline.following(self.rows[-1], steps, self.step)

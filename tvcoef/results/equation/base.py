@@ -137,7 +137,8 @@ class EquationResults(LikelihoodModelResults):
         """The jumps of ``fit(breaks=...)``: a row for each jump and `column`.
 
         `date` is the first of the new regime. If it was searched for, `lower` and `upper` are
-        its 95% interval. `size`, `std_err` and `pvalue` take the date as known.
+        its 95% interval. A date that was given in a gap is in `lower`, and `date` is then the
+        next row. `size`, `std_err` and `pvalue` take the date as known.
         """
         return jumps.breaks(self._labelled)
 

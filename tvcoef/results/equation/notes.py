@@ -11,7 +11,7 @@ from tvcoef.data.time.doubts import stray_times
 from tvcoef.data.time.timeline import written
 from tvcoef.reporting.escaping import number
 from tvcoef.results.labelled import Labelled
-from tvcoef.results.paths.jumps import gap_notes
+from tvcoef.results.paths.jumps import gap_notes, search_notes, whitening_notes
 from tvcoef.selection.instrumented import InstrumentedChoice
 from tvcoef.selection.kernel import KernelChoice
 from tvcoef.selection.penalized import PenalizedChoice
@@ -49,7 +49,9 @@ def find_notes(
             "following breaks, seasons or persistent errors: see plot_diagnostics()."
         )
     yield from pvalue_notes(fit)
-    yield from gap_notes(sample.span, np.append(fit.jump_rows, choice.jumps.ends[0]))
+    yield from gap_notes(sample.span, fit.jump_rows, choice.jumps.intervals is None)
+    yield from search_notes(fit)
+    yield from whitening_notes(fit)
     if isinstance(choice, PenalizedChoice) and "other noise" in analysis.cautions:
         changes = (pvalues[list(sample.coding.terms)] <= alpha).to_numpy()
         yield from _other_story(fit, choice.correlated, changes, names)
@@ -142,8 +144,6 @@ def _other_story(
         yield (
             f"Swings with {share:.0%} of the residuals' variance were taken for noise. If they "
             f"are real changes in {names[j]}, fit with noise='independent': {then}."
-            + " They also blur the jumps, which gls=True measures at their dates."
-            * (bool(analysis.choice.jumps) and not analysis.fit.options.get("gls"))
         )
     else:
         yield (

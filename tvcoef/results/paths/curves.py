@@ -145,9 +145,9 @@ class Curve:
             from `lower` to `upper`, and the `pvalue` of no change.
         """
         require_draws(probability("alpha", alpha), checked_draws(draws, rng)[0])
-        ends = np.concatenate(
-            [self._fit.sample.span.within(time, "change()")[0] for time in (start, end)]
-        )
+        span = self._fit.sample.span
+        ends = np.concatenate([span.within(time, "change()")[0] for time in (start, end)])
+        ends = self._fit.analysis.choice.jumps.sided(span.t, ends)
         if self._log is not None and not self._slopes:
             logs = self._log._draws(draws, rng), self._log.path.to_numpy()
             return pd.Series(ratio_change(*logs, ends, alpha), _CHANGE, name=self.name)

@@ -1,5 +1,7 @@
 """The jumps of a penalised fit, with their dates."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
@@ -13,16 +15,27 @@ from tvcoef.reporting.tables import Table
 from tvcoef.results.labelled import Labelled
 
 
+def dates_table(span: Span, rows: Indices, ends: Indices) -> pd.DataFrame:
+    """Name the first rows of regimes, and their intervals, which take in any gap before."""
+    lower, upper = span.earliest(ends[0]), span.times[ends[1]]
+    return pd.DataFrame({"date": span.times[rows], "lower": lower, "upper": upper})
+
+
+def jump_dates(fit: Labelled) -> pd.DataFrame:
+    """Give each jump's dates and column. A date that was given in a gap is its `lower`."""
+    jumps, sample = fit.analysis.choice.jumps, fit.sample
+    table = dates_table(sample.span, jumps.rows, jumps.ends)
+    table["column"] = np.array(sample.named(sample.varying), dtype=object)[jumps.columns]
+    if jumps and isinstance(given := fit.analysis.fit.options.get("breaks"), dict):
+        table["lower"] = [given[own.column].asof(own.date) for own in table.itertuples()]
+    return table
+
+
 def breaks(fit: Labelled) -> pd.DataFrame:
     """Give a row for each jump and column."""
-    jumps, sample = fit.analysis.choice.jumps, fit.sample
     size, error = fit.analysis.jump_sizes
-    lower, upper = jumps.ends
-    rows = {"date": jumps.rows, "lower": lower, "upper": upper}
-    table = {name: sample.span.times[own] for name, own in rows.items()}
-    table["column"] = np.array(sample.named(sample.varying), dtype=object)[jumps.columns]
     pvalue = 2 * ndtr(-np.abs(size) / np.maximum(error, 1e-100))
-    return pd.DataFrame(table | {"size": size, "std_err": error, "pvalue": pvalue})
+    return jump_dates(fit).assign(size=size, std_err=error, pvalue=pvalue)
 
 
 def named_breaks(fit: Labelled) -> pd.DataFrame:
@@ -32,17 +45,51 @@ def named_breaks(fit: Labelled) -> pd.DataFrame:
     return found.set_axis([f"{column}, jump at {date}" for column, date in named])
 
 
-def gap_notes(span: Span, starts: Indices) -> list[str]:
-    """Tell of the gaps that come just before the rows at which regimes may start."""
-    if not len(starts):
-        return []
-    rows = np.intersect1d(starts, np.flatnonzero(span.gaps(0)) + 1)
-    gaps = listing(" and ".join(written(span.times[[row - 1, row]])) for row in rows)
-    note = (
-        f"There are no rows between {gaps}, where a break may lie. Dates and their intervals "
-        "name rows only, and the old regime is taken to last through the gap."
-    )
-    return [note] * bool(len(rows))
+def after_gaps(span: Span, rows: Indices) -> Indices:
+    """Keep those first rows of regimes that follow a gap."""
+    return np.unique(rows[span.after_gap(rows)]) if len(rows) else rows
+
+
+def gap_notes(span: Span, rows: Indices, is_given: bool = False) -> Iterator[str]:
+    """Tell of the gaps that come just before the first rows of regimes."""
+    if len(rows := after_gaps(span, rows)):
+        gaps = listing(" and ".join(written(span.times[[row - 1, row]])) for row in rows)
+        yield (
+            f"There are no rows between {gaps}. A break there is listed at its first row. "
+            + (
+                "Predictions in the gap follow the date that was given."
+                if is_given
+                else "It may lie anywhere in the gap, where predictions keep the old regime."
+            )
+        )
+
+
+def search_notes(fit: Labelled) -> Iterator[str]:
+    """Tell of further jumps that a search only just turned down."""
+    if rivals := fit.analysis.fit.facts.get("runners-up"):
+        times = fit.sample.span.times
+        odds = "; ".join(
+            f"{own['odds']:.0f} to 1 against jumps at {listing(written(times[own['rows']]), 8)}"
+            for own in rivals
+        )
+        yield f"The search was close, with odds of about {odds}. Try those as breaks=."
+
+
+def whitening_notes(fit: Labelled) -> Iterator[str]:
+    """Give the jumps by generalised least squares, if that measures any twice as sharply."""
+    if (whitened := fit.analysis.cautions.get("whitened jumps")) is None:
+        return
+    sizes, errors = whitened
+    sharper = np.flatnonzero(2 * errors < fit.analysis.jump_sizes[1])
+    if len(sharper):
+        labels = named_breaks(fit).index
+        values = listing(
+            f"{labels[j]}: {number(sizes[j])} ({number(errors[j])})" for j in sharper
+        )
+        yield (
+            "Persistent errors blur the jumps. gls=True measures them by the rows next to "
+            f"their dates, and gives these sizes and standard errors. {values}."
+        )
 
 
 def breaks_table(fit: Labelled, names: list[str]) -> list[Table]:

@@ -12,6 +12,7 @@ from tvcoef.reporting import plots
 from tvcoef.reporting.plots import Canvas, PathPanel, TimeAxis
 from tvcoef.results.labelled import Labelled
 from tvcoef.results.paths.bands import BAND_KINDS, bands
+from tvcoef.results.paths.jumps import after_gaps, jump_dates
 from tvcoef.results.testing.questions import constancy
 
 
@@ -107,8 +108,12 @@ def plot_diagnostics(
 
 
 def time_axis(fit: Labelled) -> TimeAxis:
-    """Give the sample's times, with a break at each gap wider than half a window."""
+    """Give the sample's times, broken at gaps that hold a jump or exceed half a window."""
     span, jumps = fit.sample.span, fit.analysis.choice.jumps
-    ends = jumps.ends.T
-    marks = np.unique(np.column_stack([jumps.rows, ends]), axis=0).tolist()
-    return TimeAxis(span.times, np.flatnonzero(span.gaps(fit.analysis.bandwidth / 2)), marks)
+    gaps = np.flatnonzero(span.gaps(fit.analysis.bandwidth / 2))
+    if not jumps:
+        return TimeAxis(span.times, gaps)
+    marks = jump_dates(fit)[
+        ["lower"] * 3 if jumps.intervals is None else ["date", "lower", "upper"]
+    ]
+    return TimeAxis(span.times, np.union1d(gaps, after_gaps(span, jumps.rows) - 1), marks)

@@ -14,13 +14,15 @@ class Jumps:
 
     A step of size one moves the paths by its row of the (jumps, varying) `loadings`: its own
     by one, and the intercept's too if the slope turns about its regressor's mean. Jumps that
-    were searched for have (jumps, 2) `intervals` of rows.
+    were searched for have (jumps, 2) `intervals` of rows. Those that were given have `leads`:
+    how long before its row each came, which is zero unless rows are missing there.
     """
 
     rows: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))
     columns: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))
     loadings: Array = field(default_factory=lambda: np.empty((0, 0)))
     intervals: Indices | None = None
+    leads: Array | float = 0.0
 
     @classmethod
     def at(cls, places: list[tuple[int, int]], directions: Array) -> "Jumps":
@@ -39,7 +41,16 @@ class Jumps:
 
     def passed(self, times: Array, at: Array | None = None) -> Array:
         """Give (jumps, targets) ones where a jump has happened."""
-        return 1.0 * ((times if at is None else at) > times[self.rows, None] - 1e-12)
+        onsets = times[self.rows] - self.leads
+        return 1.0 * ((times if at is None else at) > onsets[:, None] - 1e-12)
+
+    def sided(self, times: Array, at: Array) -> Array:
+        """Move targets between the two rows of a jump to the one in their own regime."""
+        sided = at
+        for row, passed in zip(self.rows, self.passed(times, at), strict=True):
+            is_between = (times[row - 1] < at) & (at < times[row])
+            sided = np.where(is_between, np.where(passed, times[row], times[row - 1]), sided)
+        return sided
 
     def regressors(self, x: Array) -> Array:
         """Give the (jumps, ..., n) columns whose coefficients are the sizes."""
@@ -51,7 +62,7 @@ class Jumps:
         return steps
 
     def at_rows(self, rows: Indices) -> "Jumps":
-        """Keep those at some rows."""
+        """Keep those at some rows, of jumps that were searched for."""
         kept = np.isin(self.rows, rows)
         intervals = None if self.intervals is None or not kept.any() else self.intervals[kept]
         return Jumps(self.rows[kept], self.columns[kept], self.loadings[kept], intervals)
