@@ -51,9 +51,18 @@ def placebo(rng, name):
     return {"covers": res.breaks["pvalue"][int(name == "rough")] > 0.05}
 
 
+def gapped(rng, gls):
+    """Fit a jump where there is none, in ten missing rows of persistent errors."""
+    y = designs.ar(0.9, rng, 400)
+    y[195:205] = np.nan
+    res = tvcoef.tvols("y ~ tv(1)", {"y": y}).fit(**PENALIZED, breaks=[200], gls=gls)
+    return {"covers": res.breaks["pvalue"].item() > 0.05}
+
+
 def sizes_table(reps, jobs):
     cells = {"Poisson": Cell(counted, ())}
     cells |= {f"`{name}`": Cell(placebo, (name,)) for name in ("rough", "season", "gls")}
+    cells |= {"Gap": Cell(gapped, (False,)), "Gap, `gls`": Cell(gapped, (True,))}
     return [*cells], [[percent(r.covers) for r in run([*cells.values()], reps, jobs)]]
 
 

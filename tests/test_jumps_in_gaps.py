@@ -7,8 +7,12 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy.linalg import toeplitz
+from scipy.signal import lfilter
+from statsmodels.tsa.arima_process import arma_acovf
 
 import tvcoef
+from tvcoef.dependence.autoregression import Autoregression
 
 PENALIZED = {"smoother": "penalized"}
 CALENDARS = {
@@ -75,3 +79,21 @@ def test_a_gap_that_holds_a_break_is_named_and_left_open_in_plots(lost, holds_it
 def test_two_dates_in_one_gap_are_refused():
     with pytest.raises(tvcoef.IdentificationError, match="between the rows of 1879 and 1886"):
         model(gapped(YEARS)).fit(**PENALIZED, breaks=[1881, 1884])
+
+
+@pytest.mark.parametrize("missing", [0, 1, 12])
+def test_what_lags_miss_across_a_gap_follows_from_the_autocovariances(missing):
+    lags, places = np.array([0.6, 0.3]), [2 + missing, 1, 0]
+    covariances = toeplitz(arma_acovf(np.append(1, -lags), [1], 20))[np.ix_(places, places)]
+    weights, errors = np.append(1, -lags), Autoregression(np.arange(400), np.eye(2), lags)
+    assert errors.surprise(missing) ** 2 == pytest.approx(weights @ covariances @ weights)
+
+
+def test_what_persistent_errors_move_in_a_gap_is_no_jump():
+    def ratio(seed):
+        y = lfilter([1], [1, -0.9], np.random.default_rng(seed).normal(size=160))
+        own = model(pd.DataFrame({"y": y, "t": YEARS}).drop(range(80, 90)))
+        (jump,) = own.fit(**PENALIZED, breaks=[1885], gls=True).breaks.itertuples()
+        return jump.size / jump.std_err
+
+    assert 0.6 < np.std([ratio(seed) for seed in range(30)]) < 1.2

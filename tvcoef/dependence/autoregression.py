@@ -133,6 +133,13 @@ class Autoregression:
         trans = "T" if transposed else "N"
         return dtbtrs(self._bands, innovations.T, uplo="L", trans=trans, diag="U")[0].T
 
+    def surprise(self, missing: int) -> float:
+        """Give the deviation, in innovations, of what `whiten` leaves after missing rows."""
+        impulse = np.eye(1, len(self.times) + missing)[0]
+        responses = recursion([1], self._polynomial, impulse)
+        skipped = np.append(np.zeros(missing), (responses - impulse)[: len(self.times)])
+        return float(np.linalg.norm(responses - skipped))
+
     @cached_property
     def _polynomial(self) -> Array:
         return self.coefficients[: len(self.shapes)] @ self.shapes

@@ -13,7 +13,7 @@ from scipy.special import ndtri, stdtrit
 
 from tvcoef import _switches
 from tvcoef._random import signs, stream
-from tvcoef._typing import Array
+from tvcoef._typing import Array, Indices
 from tvcoef.dependence.autoregression import Autoregression
 from tvcoef.dependence.errors import Errors
 from tvcoef.dependence.patterns import fixed_pattern
@@ -123,6 +123,21 @@ class ErrorModel(Errors):
         h = np.clip(leverage, 0, 1)
         own = squares * (h < _EXACT) / (1 - np.minimum(h, 0.9)) ** 2
         return own + h**2 * self.volatility(squares)
+
+    def bridged(self, rows: Indices) -> "ErrorModel":
+        """Restore how far the errors move in any gap before the rows at which paths jump.
+
+        Lags step over a gap, so that movement is one large innovation. Elsewhere the residuals
+        show it, but a jump takes it up.
+        """
+        if not (len(rows) and self.dynamics.order):
+            return self
+        steps, shocks = np.diff(self.dynamics.times), self.shocks.copy()
+        missing = np.rint(np.minimum(steps[rows - 1] / np.median(steps), len(steps))) - 1
+        for row, count in zip(rows[missing > 0], missing[missing > 0], strict=True):
+            least = self.smoothed.shocks[row] * self.dynamics.surprise(int(count))
+            shocks[row] = max(shocks[row], least)
+        return replace(self, shocks=shocks)
 
     def with_shocks_of(self, regression: PartialRegression, residuals: Array) -> "ErrorModel":
         """Average the squared innovations with those of another fit's residuals."""

@@ -42,11 +42,11 @@ class Evidence:
         if not isinstance(data, Working):
             model = ErrorModel.fit(regression, self.residuals, data.seasons)
             if data.may_filter:
-                return model
+                return model.bridged(regression.jump_rows)
             return Overlapping.of(model, regression, self.residuals, data.intercept)
         dispersion = Dispersion(regression, self.residuals, data.expected)
         model = ErrorModel.fit(regression, self.residuals, data.seasons, volatility=dispersion)
-        return FamilyErrors.of(model, data.expected)
+        return FamilyErrors.of(model.bridged(regression.jump_rows), data.expected)
 
     def errors_beside(self, free: "Evidence") -> ErrorModel:
         """Give the dependence of a freer fit, with innovations from this one's residuals too.
