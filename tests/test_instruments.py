@@ -155,10 +155,24 @@ def test_each_term_has_its_own_weak_stretches():
     assert "to 2013-04" in late and "1980-01" not in late
 
 
+def test_an_instrument_is_weak_for_as_long_as_it_is_zero():
+    data = market(6.0)
+    data.loc[T < 0.6, ["z1", "z2"]] = 0
+    with pytest.warns(tvcoef.TVCoefWarning, match="weak"):
+        strength = fit(data=data, df=2).first_stage.strength["x"]
+    assert strength[T < 0.6].max() < 10 < strength[T > 0.7].min()
+
+
+@pytest.mark.parametrize("formula", ["y ~ tv(x) | z1", "y ~ w + x | w + z1", "y ~ tv(x | z1)"])
+def test_a_bar_between_terms_is_pointed_to_brackets(formula):
+    with pytest.raises(tvcoef.FormulaError, match="Instruments go in brackets"):
+        tvcoef.tviv(formula, DATA)
+
+
 def test_weak_stretches_are_named_and_marked():
     with pytest.warns(
         tvcoef.TVCoefWarning,
-        match=r"x are weak \(F under 10\) from (199[7-9]|2000)-.. to 2013-04",
+        match=r"x are weak \(F under 10\) from (199[6-9]|2000)-.. to 2013-04",
     ):
         res = fit(data=market(2 * np.maximum(1 - 1.6 * T, 0)))
     widths = res.bands()["x"].eval("upper - lower")

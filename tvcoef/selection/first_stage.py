@@ -26,6 +26,23 @@ def least_ratio(matrix: Array, reference: Array) -> float:
     return float(eigh((matrix + matrix.T) / 2 / sizes, reference / sizes, eigvals_only=True)[0])
 
 
+def _share_nearby(values: Array, usual: Array, times: Array, reach: float) -> Array:
+    """Give the share of `usual` that (k, n) values have on the quieter side of each time.
+
+    It is at most one. Rows that are lacking, in a gap or beyond an end, count as usual.
+    """
+    sums, rows = np.pad(values.cumsum(axis=1), ((0, 0), (1, 0))), np.arange(len(times))
+    share = np.ones(values.shape)
+    for start, stop in (
+        (times.searchsorted(times - reach), rows + 1),
+        (rows, times.searchsorted(times + reach)),
+    ):
+        held, count = stop - start, np.maximum(stop - start, len(times) * reach)
+        own = (sums[:, stop] - sums[:, start]) / (usual + 1e-300)
+        share = np.minimum(share, (own + count - held) / count)
+    return share
+
+
 @dataclass(frozen=True)
 class FirstStages:
     """A regression and its data for each endogenous column; `excluded` marks instruments."""
@@ -124,6 +141,8 @@ class FirstStages:
             variance = np.maximum(variance, spread * noise)
             # A window holds fewer rows at the ends of the sample, and where they are sparse.
             rows = times.searchsorted(times + reach) - times.searchsorted(times - reach)
+            # Far rows cannot speak for a time beside which the instruments are silent.
+            rows = rows * _share_nearby(parts**2, spread, times, reach / 2)
         return np.minimum(
             rows * np.maximum(gain, 0) ** 2 / (np.abs(variance) + 1e-300) / spare, 1e12
         )

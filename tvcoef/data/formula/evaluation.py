@@ -18,7 +18,7 @@ from tvcoef._options import is_number, whole_number
 from tvcoef._typing import Array, Indices, Mask
 from tvcoef.data.formula.binding import DIFFERENCE, PROVIDED
 from tvcoef.data.formula.compiling import Compiler
-from tvcoef.data.formula.parsing import Factor, Formula
+from tvcoef.data.formula.parsing import Factor, Formula, bar_hint
 from tvcoef.data.formula.reach import RESPONSE, called, column_in, reads
 from tvcoef.data.formula.values import Categories, refuse_numbers_as_text
 from tvcoef.data.frames import Column, missing, plain, taken
@@ -108,8 +108,10 @@ class Evaluator:
         except Exception as error:
             for name in factor.columns:
                 refuse_numbers_as_text(name, rows.columns[name])
+            hint = bar_hint(factor.name)
             raise FormulaError(
                 f"The term {factor.name} cannot be evaluated: {type(error).__name__}: {error}"
+                + (hint and f".{hint}")
             ) from error
         done.finish(factor, value, absent)
         return done

@@ -266,6 +266,12 @@ def _response(outer: patsy.ModelDesc, text: str, calls: list[_Call]) -> Factor:
     return response
 
 
+def bar_hint(code: str) -> str:
+    """Tell whoever writes a bar between terms, as in R, what stands for it here."""
+    hint = " Instruments go in brackets, for tviv: 'y ~ tv([x ~ z])'. For groups, see tvpanel."
+    return hint * ("|" in re.sub(r"\(.*\)", "", code))
+
+
 def _call_of(term: patsy.Term, text: str, calls: list[_Call]) -> _Call | None:
     """Give the call that a term is. A term must not merely contain one."""
     name = term.name()
@@ -275,7 +281,8 @@ def _call_of(term: patsy.Term, text: str, calls: list[_Call]) -> _Call | None:
         call = calls[int(part[1])]
         raise FormulaError(
             f"{text[call.start : call.stop]} is part of a larger term, but tv() must "
-            f"enclose whole terms. Write tv({_unwrapped(name, calls)})."
+            "enclose whole terms."
+            + (bar_hint(name) or f" Write tv({_unwrapped(name, calls)}).")
         )
     return None
 

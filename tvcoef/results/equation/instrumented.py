@@ -33,7 +33,8 @@ class FirstStage(Mapping[str, Any]):
     ----------
     strength : DataFrame
         The F statistic at each time, for each regressor: of a window as long as the paths can
-        resolve. Each of the results has its own column as `strength`.
+        resolve, and less where the instruments are quiet nearby. Each of the results has its
+        own column as `strength`.
     """
 
     strength: pd.DataFrame
