@@ -252,7 +252,7 @@ def test_a_level_in_percent_is_refused(data, method):
 
 @pytest.mark.parametrize("name", ["llf", "aic", "bic"])
 def test_likelihood_criteria_point_to_what_there_is(data, name):
-    with pytest.raises(AttributeError, match=r"test_constancy.*select_variables.*backtest"):
+    with pytest.raises(AttributeError, match=r"test_constancy.*test_significance.*backtest"):
         getattr(fit(data), name)
 
 

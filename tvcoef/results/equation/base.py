@@ -257,7 +257,7 @@ class EquationResults(LikelihoodModelResults):
         """Not available: the fit maximises no likelihood."""
         raise AttributeError(
             "There is no likelihood. To see whether a term should vary, use test_constancy(); "
-            "to choose terms, select_variables(); to compare forecasts, backtest()."
+            "to choose terms, test_significance(); to compare forecasts, backtest()."
         )
 
     aic = bic = llf
