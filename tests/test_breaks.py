@@ -63,6 +63,9 @@ def test_dates_sums_and_bic_are_strucchanges(classics, real_data, name):
     assert_allclose(found.by_count[["ssr", "bic"]], theirs[["rss", "bic"]], rtol=1e-10)
     rows = [found.paths.index.get_indexer(own).tolist() for own in found.by_count["dates"]]
     assert rows == [list(map(int, own.split())) for own in theirs["rows"]]
+    dated = pd.read_csv(real_data("ref_breaks_dates.csv")).query("data == @name")
+    for (count, _), own in dated.groupby(["breaks", "cov"]):
+        assert rows[count] == own["row"].tolist()
 
 
 def test_breaks_do_not_pass_for_persistence(classics):
