@@ -11,6 +11,7 @@ import statsmodels.formula.api as smf
 from linearmodels import IV2SLS
 from numpy.testing import assert_allclose
 from scipy.optimize import bisect
+from scipy.signal import lfilter
 
 import tvcoef
 from tests.test_breaks import NILE, stepping
@@ -284,3 +285,69 @@ def test_a_jump_that_the_search_only_just_turns_down_is_named():
     said = " ".join(tvcoef.load(file).summary(draws=19).notes)
     assert re.search(rf"about \d+ to 1 against jumps at {date}", said)
     assert "close" not in " ".join(searched(0).summary(draws=19).notes)
+
+
+@pytest.mark.parametrize("gls", [False, True])
+@pytest.mark.parametrize(("df", "tolerance"), [(1, 0.03), (None, 0.1)])
+def test_a_change_across_a_jump_is_as_sure_as_its_size(df, tolerance, gls):
+    """A free path also drifts for one row, which offsets a little of the jump's error."""
+    rng = np.random.default_rng(1)
+    y = lfilter([1], [1, -0.95], rng.standard_normal(300)) + np.sin(np.arange(300) / 40)
+    res = fit("y ~ z + tv(1)", {"y": y, "z": rng.standard_normal(300)}, [150], gls=gls, df=df)
+    error = res.breaks["std_err"].item()
+    for function, multiple in (("Intercept + z", 1), (lambda b: 3 * b["Intercept"], 3)):
+        change = res.combine(function).change(149, 150, draws=9999)
+        width = change["upper"] - change["lower"]
+        assert width == pytest.approx(3.92 * multiple * error, tolerance)
+
+
+def test_a_constant_adds_its_error_to_a_change_across_a_jump():
+    res = fit("y ~ z + tv(x)", df=1)
+    theirs = smf.ols("y ~ z + x + x:after", DATA).fit(cov_type="HC3")
+    names = ["z", "x:after"]
+    slopes = theirs.params[names].to_numpy()[::-1]
+    error = np.sqrt(slopes @ theirs.cov_params().loc[names, names] @ slopes)
+    change = res.combine(lambda b: b["z"] * b["x"]).change("2005", "2015", draws=9999)
+    assert change["estimate"] == pytest.approx(slopes.prod())
+    assert change["upper"] - change["lower"] == pytest.approx(3.92 * error, 0.07)
+
+
+def test_a_jumps_error_allows_for_doubt_about_the_smoothness():
+    rng, t = np.random.default_rng(0), np.arange(300)
+    y = lfilter([1], [1, -0.6], rng.standard_normal(300)) + np.sin(2 * np.pi * t / 300)
+    analysis = fit("y ~ tv(1)", {"y": y}, [150])._analysis
+    regression = analysis.regression
+    weights, leakage = regression.estimating(np.eye(regression.size + 1)[-1:])
+    # The draws behind bands get the same error by another route.
+    drawn, _ = regression.bias(analysis.times[149:151], 20_000, rng)
+    scale = regression.smoother.sizes(np.eye(regression.size + 1)[-1:]).item()
+    assert np.diff(drawn).std() == pytest.approx(abs(scale) * np.linalg.norm(leakage), 0.03)
+    assert scale * weights @ y == pytest.approx(analysis.jump_sizes[0])
+
+
+def test_summaries_say_that_lags_can_hide_a_shift_of_level():
+    def says(results):
+        return "sudden shift of level" in " ".join(results.summary().notes)
+
+    lagged = "y ~ lag(y, 1) + tv(1, x)"
+    model = tvcoef.tvols(lagged, DATA)
+    assert says(fit(lagged)) and says(fit(lagged, breaks="auto")) and says(model.find_breaks(1))
+    assert not says(fit(lagged, breaks={"x": "2010"})) and not says(
+        model.find_breaks(1, terms="x")
+    )
+    assert not says(fit(lagged, breaks=None)) and not says(fit())
+
+
+@pytest.mark.parametrize("breaks", [None, ["2010-01"], "auto"])
+def test_times_between_rows_outlive_the_data(breaks):
+    res = fit(data=DATA.drop(DATA.index[117:123]), breaks=breaks)
+    gap, file = DATA[116:124], io.BytesIO()
+    analysis = res._analysis
+    at, _ = res._sample.span.within(gap.index, "the gap")
+    direct = analysis.regression.second_stage(analysis.data.y, res.params[["z"]].to_numpy(), at)
+    expected = res.get_prediction(gap).summary_frame()
+    res.save(file, remove_data=True)
+    file.seek(0)
+    slim = tvcoef.load(file)
+    assert_allclose(slim.paths_at(gap.index)[["Intercept", "x"]].T, direct.level[:, 0])
+    assert_allclose(slim.get_prediction(gap).summary_frame(), expected)

@@ -32,9 +32,12 @@ from tvcoef.selection.kernel import KernelChoice
 from tvcoef.selection.working import Working
 from tvcoef.smoothing.observations import Observations
 from tvcoef.smoothing.partial import PartialRegression
+from tvcoef.smoothing.penalized.cosines import levels, phases
 from tvcoef.smoothing.penalized.regression import PenalizedRegression, equivalent_bandwidth
 
-_LASTING = "goodness gcv covariance persistence uncertainty edf bias cautions jump_sizes"
+_LASTING = (
+    "goodness gcv covariance persistence uncertainty edf bias cautions jump_sizes cosines"
+)
 KERNEL_ONLY = (
     "This belongs to smoother='kernel'. A penalised fit has no window: each path has its "
     "own smoothness, which edf reports, and its tests are score tests."
@@ -207,6 +210,16 @@ class Analysis:
         assert isinstance(self.regression, PenalizedRegression)
         weights, leakage = self.regression.estimating(functionals)
         return np.sqrt(self._covariance(weights, leakage).diagonal())
+
+    def deviation_at(self, multiples: Array, at: Array) -> float:
+        """Give the standard error of a (p, targets) weighted sum of penalised paths."""
+        regression, varying = self.regression, self.varying
+        assert isinstance(regression, PenalizedRegression)
+        paths = regression.smoother.paths(np.eye(len(regression.smoother.penalty)), at)
+        functional = np.einsum("jt,jkt->k", multiples[varying], paths)
+        constants = multiples[~varying].sum(axis=1) @ regression.constant_weights
+        variance = self._covariance(*regression.estimating(functional[None], constants))
+        return float(np.sqrt(variance.item()))
 
     @property
     def path_bias(self) -> Array:
@@ -391,5 +404,20 @@ class Analysis:
 
     def paths_at(self, at: Array) -> Array:
         """Estimate the (varying, targets) paths at sorted times between the rows."""
-        constants = self.params[~self.varying]
-        return self.regression.second_stage(self.data.y, constants, at).level[:, 0]
+        if self.cosines is None:
+            constants = self.params[~self.varying]
+            return self.regression.second_stage(self.data.y, constants, at).level[:, 0]
+        series, sizes = self.cosines
+        smooth = levels(series, phases(self.times, at))
+        return self.choice.jumps.added(smooth, sizes, self.times, at)[:, 0]
+
+    @property
+    @lasting
+    def cosines(self) -> tuple[Array, Array] | None:
+        """The cosine series of penalised paths and their jumps' sizes, which need no data."""
+        regression = self.regression
+        if not (isinstance(regression, PenalizedRegression) and self.varying.any()):
+            return None
+        rest = self.data.y - self.params[~self.varying] @ regression.fixed
+        coefficients = regression.smoother.coefficients(rest[None])
+        return regression.smoother.table(coefficients), regression.smoother.sizes(coefficients)

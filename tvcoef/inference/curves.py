@@ -126,6 +126,24 @@ class CurveDraws:
         centre = self.grid.interpolate(centre, self.times)
         return replace(self, centre=centre, smooth=smooth, wild=wild, ellipsoid=None)
 
+    def across_jumps(self, analysis: Analysis, ends: Array) -> "CurveDraws":
+        """Scale a change between two times as a jump's size is, if a jump lies between.
+
+        `noise` is that of the long-run variance, on which a smooth path depends. It misjudges
+        a jump, which rests on the rows next to it.
+        """
+        jumps, shape = analysis.choice.jumps, self.ellipsoid
+        if shape is None or not jumps:
+            return self
+        moves = np.diff(jumps.passed(self.times, ends)) * jumps.loadings
+        if not moves[:, shape.used[analysis.varying]].any():
+            return self
+        points = self.grid.interpolate(shape.centre, ends)
+        slopes = gradient(shape.function, points, shape.steps) * [-1, 1]
+        spread = np.diff(self.grid.interpolate(self.wild, ends)).std()
+        ratio = spread / analysis.deviation_at(slopes, ends)
+        return replace(self, noise=np.full((1, len(self.grid.rows)), ratio))
+
     def edges(self, alpha: float, simultaneous: bool) -> Array:
         """Give the (2, n) lower and upper edges; infinite where the function has a pole."""
         scale = np.sqrt(np.mean(self.smooth**2, axis=0))

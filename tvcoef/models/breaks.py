@@ -22,7 +22,7 @@ from tvcoef.reporting.breaks import BreaksReport, plot_steps, summarise_breaks
 from tvcoef.reporting.plots import Canvas, TimeAxis
 from tvcoef.reporting.tables import Summary
 from tvcoef.results.display import Summarised
-from tvcoef.results.paths.jumps import after_gaps, dates_table, gap_notes
+from tvcoef.results.paths.jumps import after_gaps, dates_table, gap_notes, lag_notes
 from tvcoef.selection.jumps import steps_against_drift
 from tvcoef.selection.penalized import PenalizedChoice
 from tvcoef.smoothing.rank import collinear, triangle
@@ -177,6 +177,7 @@ class Breaks(Summarised):
         steps, count = self._steps, len(self.dates)
         more = steps.by_bic(count)
         yield from gap_notes(self._sample.span, steps.edges(count)[1:-1])
+        yield from lag_notes(self._sample, self._breaking)
         if steps.spacing > 1:
             yield (
                 f"The series is long, so dates were sought every {steps.spacing} rows and then "

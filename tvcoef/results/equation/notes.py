@@ -11,7 +11,13 @@ from tvcoef.data.time.doubts import stray_times
 from tvcoef.data.time.timeline import written
 from tvcoef.reporting.escaping import number
 from tvcoef.results.labelled import Labelled
-from tvcoef.results.paths.jumps import gap_notes, search_notes, whitening_notes
+from tvcoef.results.paths.jumps import (
+    gap_notes,
+    jumping,
+    lag_notes,
+    search_notes,
+    whitening_notes,
+)
 from tvcoef.selection.instrumented import InstrumentedChoice
 from tvcoef.selection.kernel import KernelChoice
 from tvcoef.selection.penalized import PenalizedChoice
@@ -50,6 +56,7 @@ def find_notes(
         )
     yield from pvalue_notes(fit)
     yield from gap_notes(sample.span, fit.jump_rows, choice.jumps.intervals is None)
+    yield from lag_notes(sample, jumping(fit))
     yield from search_notes(fit)
     yield from whitening_notes(fit)
     if isinstance(choice, PenalizedChoice) and "other noise" in analysis.cautions:

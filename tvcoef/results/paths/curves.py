@@ -145,16 +145,18 @@ class Curve:
             from `lower` to `upper`, and the `pvalue` of no change.
         """
         require_draws(probability("alpha", alpha), checked_draws(draws, rng)[0])
-        span = self._fit.sample.span
+        span, analysis = self._fit.sample.span, self._fit.analysis
         ends = np.concatenate([span.within(time, "change()")[0] for time in (start, end)])
-        ends = self._fit.analysis.choice.jumps.sided(span.t, ends)
+        ends = analysis.choice.jumps.sided(span.t, ends)
         if self._log is not None and not self._slopes:
-            logs = self._log._draws(draws, rng), self._log.path.to_numpy()
-            return pd.Series(ratio_change(*logs, ends, alpha), _CHANGE, name=self.name)
+            logs = self._log._draws(draws, rng).across_jumps(analysis, ends)
+            found = ratio_change(logs, self._log.path.to_numpy(), ends, alpha)
+            return pd.Series(found, _CHANGE, name=self.name)
         drawn = self._draws(draws, rng)
         is_open = np.interp(ends, drawn.times, np.isinf(drawn.edges(alpha, False)[0])).any()
         for per in self._slopes:
             drawn = drawn.differentiated(per, self._fit.jump_rows)
+        drawn = drawn.across_jumps(analysis, ends)
         estimate, half, pvalue = drawn.change(self.path.to_numpy(), ends, alpha)
         half, pvalue = (np.inf, np.nan) if is_open else (half, pvalue)
         if np.isnan(estimate):

@@ -7,7 +7,8 @@ import pandas as pd
 from scipy.special import ndtr
 
 from tvcoef._options import listing
-from tvcoef._typing import Indices
+from tvcoef._typing import Indices, Mask
+from tvcoef.data.sample import Sample
 from tvcoef.data.time.span import Span
 from tvcoef.data.time.timeline import written
 from tvcoef.reporting.escaping import fixed, number
@@ -62,6 +63,24 @@ def gap_notes(span: Span, rows: Indices, is_given: bool = False) -> Iterator[str
                 else "It may lie anywhere in the gap, where predictions keep the old regime."
             )
         )
+
+
+def lag_notes(sample: Sample, breaking: Mask) -> Iterator[str]:
+    """Tell what it means for the intercept to be `breaking` beside lags of the response."""
+    if sample.recursive and sample.intercept is not None and breaking[sample.intercept]:
+        yield (
+            "Beside lags of the response, a step in the intercept takes effect gradually, so a "
+            "sudden shift of level can be missed. To look for one, leave the lags out."
+        )
+
+
+def jumping(fit: Labelled) -> Mask:
+    """Mark the columns that jump, or were searched for jumps."""
+    varying = fit.sample.varying
+    if fit.analysis.fit.options.get("breaks") == "auto":
+        return varying
+    columns = np.flatnonzero(varying)[fit.analysis.choice.jumps.columns]
+    return np.isin(np.arange(len(varying)), columns)
 
 
 def search_notes(fit: Labelled) -> Iterator[str]:

@@ -44,6 +44,12 @@ class Jumps:
         onsets = times[self.rows] - self.leads
         return 1.0 * ((times if at is None else at) > onsets[:, None] - 1e-12)
 
+    def added(self, paths: Array, sizes: Array, times: Array, at: Array | None) -> Array:
+        """Add jumps of (series, jumps) sizes to (p, series, targets) paths."""
+        if not len(self):
+            return paths
+        return paths + self.loadings.T[:, None] * sizes @ self.passed(times, at)
+
     def sided(self, times: Array, at: Array) -> Array:
         """Move targets between the two rows of a jump to the one in their own regime."""
         sided = at

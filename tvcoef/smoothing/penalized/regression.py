@@ -129,10 +129,7 @@ class Penalized(Smoother):
     def paths(self, coefficients: Array, at: Array | None) -> Array:
         """Give the (p, series, targets) paths of (series, coefficients)."""
         paths = levels(self.table(coefficients), phases(self.times, at))
-        if self.jumps:
-            moves = self.jumps.loadings.T[:, None] * self.sizes(coefficients)
-            paths += moves @ self.jumps.passed(self.times, at)
-        return paths
+        return self.jumps.added(paths, self.sizes(coefficients), self.times, at)
 
     def fit(self, y: Array, at: Array | None = None) -> Paths:
         """Estimate the paths of (series, n) responses at sorted times `at`."""
@@ -276,12 +273,17 @@ class PenalizedRegression(PartialRegression):
         if not self.varying.any():
             return super().leakage(weights)
         meant = self.varying[:, None] * self.smoother.averages[self.varying.cumsum() - 1]
-        return self._missed(weights, meant if averages else 0)
+        return self._missed(weights, meant if averages else 0) * self.prior.deviation
 
-    def estimating(self, functionals: Array) -> tuple[Array, Array]:
-        """Give the weights on y of (k, coefficients) functions of paths, and their leakage."""
-        weights = self.beside_constants(self.smoother.weights(functionals))
-        return weights, self._missed(weights, functionals)
+    def estimating(self, functionals: Array, more: Array | float = 0) -> tuple[Array, Array]:
+        """Give the weights on y of (k, coefficients) functions of paths, and their leakage.
+
+        `more` are the weights of any constants in them. How much of a drift passes for a jump
+        depends on the smoothness, so the leakage includes the prior's `doubt`.
+        """
+        weights = self.beside_constants(self.smoother.weights(functionals)) + more
+        missed = self._missed(weights, functionals)
+        return weights, np.hstack([missed * self.prior.deviation, missed @ self.prior.doubt])
 
     @cached_property
     def _rough_fixed(self) -> Array:
@@ -290,4 +292,4 @@ class PenalizedRegression(PartialRegression):
 
     def _missed(self, weights: Array, meant: Array | float) -> Array:
         sums = self.smoother.design.project(weights) - meant
-        return sums[:, : len(self.prior.deviation)] * self.prior.deviation
+        return sums[:, : len(self.prior.deviation)]
