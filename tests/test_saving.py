@@ -5,6 +5,7 @@ import io
 import pickle
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -105,6 +106,25 @@ def test_without_data_the_summary_and_forecasts_remain(frame):
         for call in (slim.bands, slim.test_constancy, slim.predict, slim.model.fit):
             with pytest.raises(tvcoef.DataError, match=r"remove_data\(\) has removed"):
                 call()
+
+
+@pytest.mark.parametrize(
+    ("term", "stranded"),
+    [("lag(y, 1)", 1), ("lag(x1, 2)", 2), ("x1.shift(1)", 1), ("x1.rolling(3).mean()", 2)],
+)
+def test_without_data_predictions_say_which_lags_are_gone(frame, term, stranded):
+    frame = frame.set_axis(DAYS)
+    res, new = tvcoef.tvols(f"y ~ {term} + tv(x2)", frame).fit(), frame[50:60]
+    expected, whole = res.predict(new), res.predict(frame)
+    res.remove_data()
+    with pytest.warns(tvcoef.TVCoefWarning, match="lag rows that remove_data") as caught:
+        found = res.predict(new)
+    assert found.isna().sum() == stranded and found[stranded:].equals(expected[stranded:])
+    message = str(caught[0].message)
+    assert f"{DAYS[49 + stranded]:%F}" in message and f"{DAYS[50 + stranded]:%F}" not in message
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert res.predict(frame).equals(whole)
 
 
 def test_selections_tests_and_groups_pickle(frame):

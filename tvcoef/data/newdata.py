@@ -10,9 +10,9 @@ import pandas as pd
 
 from tvcoef._limits import STEPS
 from tvcoef._options import listing, warn
-from tvcoef._typing import Array, Indices
+from tvcoef._typing import Array, Indices, Mask
 from tvcoef.data.formula.evaluation import Rows
-from tvcoef.data.formula.reach import RESPONSE
+from tvcoef.data.formula.reach import RESPONSE, Reach
 from tvcoef.data.formula.values import checked_extra
 from tvcoef.data.frames import Column, joined, missing, one_a_row, taken
 from tvcoef.data.inverting import feed
@@ -181,6 +181,25 @@ class NewRows:
             f"There is no forecast for {when}: a regressor, or a row that it lags, is missing "
             "there or before, or needs later rows. Fill it in, or change the term."
         )
+
+    @property
+    def stranded(self) -> Mask:
+        """Mark the rows whose terms reach rows that were removed, and are not given again."""
+        sample, found = self.sample, np.zeros(len(self.times), dtype=bool)
+        known, start = sample.source.timeline.positions, sample.source.start
+        if not start or len(self.ahead) == len(found):
+            return found
+        every = np.union1d(known, self.positions)
+        places, removed = np.searchsorted(every, self.positions), np.isin(every, known[:start])
+        for factor in (*sample.formula.factors, *sample.formula.extras):
+            if (reach := sample.reach(factor)) == Reach():
+                continue
+            lost = removed.copy()
+            lost[places] &= not {*factor.columns} <= {*self.columns}
+            ends = np.clip([places - reach.furthest, places - reach.nearest + 1], 0, len(every))
+            first, last = np.append(0, lost.cumsum())[ends.astype(np.intp)]
+            found |= last > first
+        return found
 
     def _refuse_drift(self, values: dict[str, Any], rows: Rows) -> None:
         """Check that the new rows have not changed the design of the row before them."""

@@ -359,8 +359,9 @@ class EquationResults(LikelihoodModelResults):
 
         The paths, the default summary, predictions and forecasts keep working.
         For that the last rows are kept, as far back as lags reach, and all rows
-        if the formula has a transform such as ``center``. A kernel fit can
-        no longer give times between its rows.
+        if the formula has a transform such as ``center``. Predictions within
+        the sample must bring the rows that they lag, and a kernel fit can no
+        longer give times between its rows.
         """
         if self._sample.has_data:
             with suppress(TVCoefError):

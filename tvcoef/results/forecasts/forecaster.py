@@ -11,6 +11,7 @@ from tvcoef._typing import Array
 from tvcoef.data.formula.evaluation import Rows
 from tvcoef.data.newdata import NewRows
 from tvcoef.data.sample import offset_of, weights_of
+from tvcoef.data.time.timeline import where
 from tvcoef.dependence.families import Law
 from tvcoef.dependence.feedback import Feedback
 from tvcoef.exceptions import DataError, TVCoefWarning
@@ -57,6 +58,13 @@ class Projection:
                 raise DataError(rows.why_missing(lacking))
             if rows.is_forecast:
                 warn(TVCoefWarning(rows.why_missing(lacking)))
+        if rows is not None and (stranded := rows.stranded).any():
+            warn(
+                TVCoefWarning(
+                    f"The predictions in {where(rows.times[stranded])} are missing or wrong, "
+                    "as they lag rows that remove_data() has removed. Pass those in exog too."
+                )
+            )
         return self
 
     @cached_property

@@ -70,7 +70,8 @@ def lag_notes(sample: Sample, breaking: Mask) -> Iterator[str]:
     if sample.recursive and sample.intercept is not None and breaking[sample.intercept]:
         yield (
             "Beside lags of the response, a step in the intercept takes effect gradually, so a "
-            "sudden shift of level can be missed. To look for one, leave the lags out."
+            "sudden shift of level can be missed. To look for one, leave the lags out and "
+            "fit with gls=True."
         )
 
 
