@@ -15,6 +15,7 @@ from scipy.signal import lfilter
 
 import tvcoef
 from tests.test_breaks import NILE, stepping
+from tvcoef.selection.jumps import Account
 
 DATA = stepping().assign(after=lambda d: 1.0 * (d.index >= "2010-01"))
 PENALIZED = {"smoother": "penalized"}
@@ -225,13 +226,29 @@ def test_the_kernel_has_no_jumps():
         tvcoef.tvols("y ~ tv(x)", DATA).fit(breaks=["2010"])
 
 
+def mostly_zero(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.exponential(size=200) ** 2 * (rng.random(200) < 0.05)
+    return {"x": x, "y": x + rng.standard_t(3, 200) * (1 + x)}
+
+
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("terms", ["x", "1, x"])
 def test_the_search_passes_over_stretches_in_which_a_regressor_is_zero(seed, terms):
-    rng = np.random.default_rng(seed)
-    x = rng.exponential(size=200) ** 2 * (rng.random(200) < 0.05)
-    data = {"x": x, "y": x + rng.standard_t(3, 200) * (1 + x)}
-    assert np.isfinite(fit(f"y ~ tv({terms})", data, "auto").paths).all(axis=None)
+    assert np.isfinite(fit(f"y ~ tv({terms})", mostly_zero(seed), "auto").paths).all(axis=None)
+
+
+@pytest.mark.parametrize("seed", [2, 57, 95, 102])
+def test_a_step_with_no_likeliest_row_stays_apart_so_that_the_search_ends(seed, monkeypatch):
+    polished = Account.polished
+
+    def checked(account):
+        moved = polished(account)
+        assert np.diff(sorted([0, 200, *(step.row for step in moved.steps)])).min() >= 5
+        return moved
+
+    monkeypatch.setattr(Account, "polished", checked)
+    assert fit("y ~ tv(x)", mostly_zero(seed), "auto").breaks.empty
 
 
 def test_jumps_are_tested_together_wherever_a_regressor_has_its_zero():

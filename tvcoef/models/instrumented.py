@@ -94,7 +94,8 @@ def _stage_fit(stage: Sample, sample: Sample) -> Analysis:
         options = Options("penalized", df=df)
         fit = InstrumentEstimator(sample.lead).estimate(stage, options)
         fit.fit.options.update(options.plain())
-        if not (rough := stage.named(excluded(stage, sample) & (fit.edf > _MOST_DF + 1e-6))):
+        rough = stage.named(excluded(stage, sample) & (fit.edf > _MOST_DF + 1e-6))
+        if df.keys() >= set(rough):
             return fit
         df |= dict.fromkeys(rough, _MOST_DF)
 

@@ -82,7 +82,7 @@ class Rivals:
         The likeliest account comes first.
         """
         tried = [last := self.tuned([], self.choice.smoothness.parameters)]
-        while len(last.steps) < min(len(tried[0].steps) + 2, _MOST_JUMPS):
+        while len(tried) <= min(len(tried[0].steps) + 2, _MOST_JUMPS):
             if not (more := last.extended()):
                 break
             tried, last = sorted([*tried, more], key=lambda own: -own.evidence), more
@@ -184,11 +184,15 @@ class Account:
         return replace(self, steps=[own for own in self.steps if own != step])
 
     def polished(self) -> "Account":
-        """Move each step to its likeliest row, and choose the smoothness again."""
+        """Move each step to its likeliest row, and choose the smoothness again.
+
+        Where rough paths can stand in for a step at any row, it has none and stays.
+        """
         account = self
         for step in self.steps:
             rest = account._without(step)
-            row = int(rest.scan(step.columns).argmax())
+            scanned = rest.scan(step.columns)
+            row = int(scanned.argmax()) if scanned.max() > -np.inf else step.row
             account = replace(rest, steps=[*rest.steps, step._replace(row=row)])
         is_same = account.steps == self.steps
         return self if is_same else self.rivals.tuned(account.steps, self.at)
