@@ -9,8 +9,10 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PIP
 demo: $(VENV)/.plot
 	$(BIN)/python examples/demo.py
 
+# One BLAS thread a worker. Neighbouring tests share cached fits, so a worker takes them in a run.
 test: $(VENV)/.test
-	$(BIN)/python -m pytest --quiet --numprocesses=auto --maxprocesses=4
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --quiet \
+		--numprocesses=auto --maxprocesses=4 --dist=worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check
