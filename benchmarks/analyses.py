@@ -206,6 +206,7 @@ def real_rate(res, data):
     """By Garcia and Perron (1996), from strucchange.
 
     **With no count given we keep two breaks,** as BIC does: the first is small.
+    The smooth path takes these swings for noise.
     """
     ours = ", ".join(map(str, res.dates["date"]))
     return res.plot(), [
